@@ -1,40 +1,16 @@
-"""Shares as files. `version_1` holds those of `sample` and `lamp` as they were first written."""
+"""Shares as files."""
 
 import io
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import mixed_problem, random_arrays
+from released.second_release_problems import FILES, sample
 
 import ccocoa
 from ccocoa import FormatError, Problem
 from ccocoa.distributed import Agent, Share, split
-
-VERSION_1 = Path(__file__).with_name("version_1")
-
-
-def sample():
-    """The best is a = 1, b = 2 and c = 3, with the balance priced at 2."""
-    problem = Problem()
-    a = problem.add_variable("a", 0, 5, agent="north", initial=1)
-    b, c = problem.add_variable("b", 0, 5), problem.add_variable("c", 0, 5, agent=("south", 1))
-    problem.add_constraint(a**2 + (b - 1) ** 2 + (c - 2) ** 2)
-    problem.add_constraint(np.cosh(b - a - 1))
-    problem.require(a + b + c == 6, name="balance")
-    problem.require(b * c <= 20)
-    return problem
-
-
-def lamp():
-    """The best is "on" and 2. The private cost leaves it to the methods with one pass."""
-    problem = Problem()
-    switch = problem.add_variable("switch", values=["off", "on"])
-    level = problem.add_variable("level", values=[0, 2, 5])
-    problem.add_table([switch, level], [[4, 5, 6], [3, 0, 2]])
-    problem.add_constraint("abs(level - 2) + (switch == 'off')", owner=level)
-    return problem
 
 
 def wide_sums():
@@ -110,21 +86,6 @@ def test_a_share_that_a_device_built(tmp_path):
     assert values_of(agents) == pytest.approx({"x": 0.5, "y": 0.5}, abs=1e-4)
 
 
-def test_version_1_opens():
-    agents, _ = finish(
-        [Share.load(VERSION_1 / f"{n}.share") for n in ("switch", "level")], "ccocoa+"
-    )
-    assert values_of(agents) == {"switch": "on", "level": 2}
-
-    shares = [Share.load(VERSION_1 / f"{name}.share") for name in ("north", "b", "2.south_1")]
-    agents, _ = finish(shares, "auto", effort=0.01)
-    assert set(agents) == {"north", "b", ("south", 1)}
-    assert values_of(agents) == pytest.approx({"a": 1, "b": 2, "c": 3}, abs=1e-3)
-    assert agents["b"].prices["balance"] == pytest.approx(2, abs=1e-2)
-    with pytest.raises(ccocoa.UnsuitableMethodError, match="requirement"):
-        Agent(shares[0], "ccocoa", seed=0)
-
-
 def test_a_private_cost_stays_out_of_the_neighbours_file(tmp_path):
     problem = Problem()
     x, y = problem.add_variable("x", 0, 1), problem.add_variable("y", 0, 1)
@@ -149,8 +110,8 @@ def test_files_of_the_wrong_kind(tmp_path):
     with pytest.raises(FormatError, match="not an agent's share"):
         Share.load(tmp_path / "problem.npz")
     with pytest.raises(FormatError, match="one agent's share"):
-        ccocoa.load(VERSION_1 / "b.share", "npz")
-    (tmp_path / "cut").write_bytes((VERSION_1 / "b.share").read_bytes()[:-100])
+        ccocoa.load(FILES / "b.share", "npz")
+    (tmp_path / "cut").write_bytes((FILES / "b.share").read_bytes()[:-100])
     with pytest.raises(FormatError, match="cut: truncated"):
         Share.load(tmp_path / "cut")
 
@@ -171,7 +132,7 @@ def test_files_of_the_wrong_kind(tmp_path):
     ],
 )
 def test_damage_is_named(name, change, fault, tmp_path):
-    arrays = dict(np.load(io.BytesIO((VERSION_1 / "b.share").read_bytes())))
+    arrays = dict(np.load(io.BytesIO((FILES / "b.share").read_bytes())))
     np.savez(tmp_path / "bad.npz", **arrays | {name: change(arrays[name])})
     with pytest.raises(FormatError, match=fault):
         Share.load(tmp_path / "bad.npz")

@@ -1,16 +1,14 @@
 import json
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import mixed_problem
-from second_version import PROBLEMS, feeder, kinds, wide
+from released.second_release_problems import FILES, PROBLEMS, feeder, kinds, wide
 
 import ccocoa
 from ccocoa import FormatError, InputError, Problem
 
-PINS = Path(__file__).with_name("version_2")
 both_formats = pytest.mark.parametrize("suffix", [".npz", ".yaml"])
 every_problem = pytest.mark.parametrize("name", PROBLEMS)
 
@@ -40,21 +38,6 @@ def test_a_loaded_problem_gives_the_same_bits(name, suffix, tmp_path):
     loaded = reloaded(problem, tmp_path / f"p{suffix}")
     assert description(loaded) == description(problem)
     assert outcome(loaded) == outcome(problem)
-
-
-@both_formats
-@every_problem
-def test_pinned_files_keep_their_meaning(name, suffix):
-    problem, loaded = PROBLEMS[name](), ccocoa.load(PINS / f"{name}{suffix}")
-    assert description(loaded)[:4] == description(problem)[:4]
-    rng = np.random.default_rng(0)
-    for _ in range(5):
-        x = {
-            v.name: v.values[rng.integers(len(v.values))] if v.values else int(rng.integers(3))
-            for v in problem.variables
-        }
-        assert loaded.cost(x) == pytest.approx(problem.cost(x), rel=1e-12)
-        assert loaded.violation(x) == pytest.approx(problem.violation(x), rel=1e-12)
 
 
 @both_formats
@@ -236,7 +219,7 @@ def test_faulty_yaml(old, new, message, tmp_path):
 
 
 def load_changed(name, change, folder):
-    with np.load(PINS / f"{name}.npz") as stored:
+    with np.load(FILES / f"{name}.npz") as stored:
         arrays = dict(stored)
     arrays["header"] = json.loads(arrays["header"].tobytes())
     change(arrays)
@@ -312,7 +295,7 @@ def damage(rng, arrays):
 @pytest.mark.parametrize("build", [feeder, kinds, wide])
 def test_randomly_damaged_files_are_refused_or_sound(build, tmp_path):
     rng, refused, name = np.random.default_rng(0), 0, build.__name__
-    words = (PINS / f"{name}.yaml").read_text().split(" ")
+    words = (FILES / f"{name}.yaml").read_text().split(" ")
     for turn in range(80):
         changed = list(words)
         changed[rng.choice(np.flatnonzero(words))] = rng.choice(words)

@@ -41,8 +41,8 @@ FORMULAS = [
     "gap = x - y\nif gap > 0:\n    gap *= 2\nelse:\n    return hypot(x, a[1])\nreturn gap",
     "a[0] + 2 * a[1] <= k != 3",
 ]
-_SAVED = Path(__file__).parents[1] / "formats" / "version_2"
-_SHARES = Path(__file__).parents[1] / "distributed" / "version_1"
+_SAVED = Path(__file__).parents[1] / "released" / "data" / "55a7e9e"
+_SEEDS = ("feeder", "kinds", "heavy")  # the small problems among those files
 _NPY_MAGIC = b"\x93NUMPY\x01\0"
 _BREAK = b"\xfe\xfe|"  # between the messages of one input
 _MOST_EVALUATED = 1000  # variables; a few bytes may ask for many more, which only takes time
@@ -199,8 +199,8 @@ def _runner_targets():
     sender = channel()
     sender.post(b"first")
     sender.post(b"second")
-    shares = [path.read_bytes() for path in sorted(_SHARES.glob("*.share"))]
-    peers = [(_SHARES / "peers.json").read_bytes()]
+    shares = [path.read_bytes() for path in sorted(_SAVED.glob("*.share"))]
+    peers = [(_SAVED / "peers.json").read_bytes()]
     return _archive_targets("share", _run_share, shares) | {
         "peers": Target(lambda data: _peers.read_peers(_file(data)), peers, 3),
         "frame": Target(take, [sender.frame(0.0), sender.heartbeat(0.0)], 3, MessageError),
@@ -212,11 +212,9 @@ def _written(folder):
     for suffix in ("npz", "yaml"):
         mixed_problem(2).save(folder / f"mixed.{suffix}")
     ccocoa.compare(["ccocoa"], [mixed_problem(2)], threads=1, output=folder / "runs.csv")
-    paths = sorted([*folder.iterdir(), *_SAVED.iterdir()])
+    paths = sorted([*folder.iterdir(), *(path for path in _SAVED.iterdir() if path.stem in _SEEDS)])
     return {
-        suffix: [
-            path.read_bytes() for path in paths if path.suffix == suffix and path.stem != "wide"
-        ]
+        suffix: [path.read_bytes() for path in paths if path.suffix == suffix]
         for suffix in (".npz", ".yaml", ".csv")
     }
 

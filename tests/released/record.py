@@ -58,13 +58,13 @@ def results(problem):
     return runs
 
 
-def write_json(name, sections):
+def write_json(path, sections):
     """Write one item on each line."""
     blocks = []
     for section, items in sections.items():
         lines = ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in items.items())
         blocks.append(f" {json.dumps(section)}: {{\n{lines}\n }}")
-    (DATA / name).write_text("{\n" + ",\n".join(blocks) + "\n}\n", encoding="utf-8")
+    path.write_text("{\n" + ",\n".join(blocks) + "\n}\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
@@ -72,5 +72,7 @@ if __name__ == "__main__":
         sys.exit(f"this records ccocoa 0.1.0, not {ccocoa.__version__}")
     DATA.mkdir(exist_ok=True)
     write_files()
-    write_json("surface.json", {name: surface.describe(name) for name in surface.SECTIONS})
-    write_json("results.json", {name: results(build()) for name, build in problems.SOLVED.items()})
+    write_json(DATA / "surface.json", {name: surface.describe(name) for name in surface.SECTIONS})
+    write_json(
+        DATA / "results.json", {name: results(build()) for name, build in problems.SOLVED.items()}
+    )

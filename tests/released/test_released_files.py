@@ -1,4 +1,7 @@
-"""Files that release 0.1.0 wrote still open, with nothing lost."""
+"""Files that release 0.1.0 wrote still open, with nothing lost.
+
+Commit 55a7e9e wrote the same bytes for these problems, but for the two files in its folder.
+"""
 
 import csv
 import importlib.util
@@ -14,7 +17,7 @@ from released_problems import BOUNDS, DATA, EDGES, NAMES, ROWS, TABLE, full
 import ccocoa
 
 POINTS = [(-1, 0, -7.5, 3), (0.3, 9.25, -0.1, 3), (2, 1, -2, 3)]
-FULL = pytest.mark.parametrize("name", ["full.npz", "full.yaml"])
+FULL = pytest.mark.parametrize("name", ["full.npz", "full.yaml", "55a7e9e/full.yaml"])
 
 
 def quadratic_cost(x):
@@ -110,14 +113,16 @@ print(json.dumps([facts, result.x.tolist(), same.x.tolist(), result.cost]))
     assert cost == close(quadratic_cost(x))
 
 
-def test_comparison():
-    comparison = ccocoa.Comparison.load(DATA / "comparison.csv")
-    with open(DATA / "comparison.csv", encoding="utf-8-sig", newline="") as file:
+@pytest.mark.parametrize("name", ["comparison.csv", "55a7e9e/comparison.csv"])
+def test_comparison(name):
+    comparison = ccocoa.Comparison.load(DATA / name)
+    with open(DATA / name, encoding="utf-8-sig", newline="") as file:
         lines = list(csv.DictReader(file))
     assert len(comparison.rows) == len(lines) == 12
     types = dict.fromkeys(["agents", "instance", "repeat", "seed", "messages", "rounds"], int)
-    types |= {"cost": float, "seconds": float}
+    types |= {"cost": float, "seconds": float, "numbers": int}
     for row, line in zip(comparison.rows, lines, strict=True):
+        line.pop("ccocoa_format", None)
         for column, text in line.items():
             if column in types:
                 assert getattr(row, column) == (types[column](text) if text else None)

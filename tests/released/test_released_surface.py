@@ -1,20 +1,26 @@
-"""Whatever release 0.1.0 offered is still there, and is called in the same way."""
+"""Whatever a release offered is still there, and is called in the same way."""
 
 import importlib.util
 import json
 
 import pytest
 from released_problems import DATA
-from released_surface import MODULES, breaks, describe
+from released_surface import MODULES, SECTIONS, breaks, describe
+from second_release_problems import FILES
 
-RECORDED = json.loads((DATA / "surface.json").read_text(encoding="utf-8"))
+RECORDED = {
+    release: json.loads((folder / "surface.json").read_text(encoding="utf-8"))
+    for release, folder in {"d9a5f41": DATA, "55a7e9e": FILES}.items()
+}
 
 
-@pytest.mark.parametrize("section", RECORDED)
+@pytest.mark.parametrize("section", SECTIONS)
 def test_nothing_is_removed_or_changed(section):
     if (extra := MODULES.get(section)) and not importlib.util.find_spec(extra):
         pytest.skip(f"needs {extra}")
-    assert breaks(RECORDED[section], describe(section)) == []
+    now = describe(section)
+    for release, recorded in RECORDED.items():
+        assert breaks(recorded[section], now) == [], release
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 name: problem
 objective: min
 ccocoa_format: 2
+# Not for pyDcop: it does not know this version of the format.
 
 domains:
   d0:

@@ -1,8 +1,12 @@
-"""Problems that need version 2. The files in `version_2/` were saved from these, and must stay."""
+"""The problems behind the files that commit 55a7e9e wrote. Changing one invalidates its record."""
+
+from pathlib import Path
 
 import numpy as np
 
 from ccocoa import Problem
+
+FILES = Path(__file__).with_name("data") / "55a7e9e"
 
 
 def feeder():
@@ -63,6 +67,39 @@ def heavy():
     problem = Problem.from_edges([(0, 1)], [(1e-9, 0, 1e-9)], (0, 1e6))
     problem.add_constraint("1e6 * (x0 + x1 - 1e6) ** 2")
     return problem
+
+
+def sample():
+    """The best is a = 1, b = 2 and c = 3, with the balance priced at 2."""
+    problem = Problem()
+    a = problem.add_variable("a", 0, 5, agent="north", initial=1)
+    b, c = problem.add_variable("b", 0, 5), problem.add_variable("c", 0, 5, agent=("south", 1))
+    problem.add_constraint(a**2 + (b - 1) ** 2 + (c - 2) ** 2)
+    problem.add_constraint(np.cosh(b - a - 1))
+    problem.require(a + b + c == 6, name="balance")
+    problem.require(b * c <= 20)
+    return problem
+
+
+def lamp():
+    """The best is "on" and 2. The private cost leaves it to the methods with one pass."""
+    problem = Problem()
+    switch = problem.add_variable("switch", values=["off", "on"])
+    level = problem.add_variable("level", values=[0, 2, 5])
+    problem.add_table([switch, level], [[4, 5, 6], [3, 0, 2]])
+    problem.add_constraint("abs(level - 2) + (switch == 'off')", owner=level)
+    return problem
+
+
+def shard():
+    """Each kind of formula."""
+    from ccocoa.mpi import Shard
+
+    part = Shard([(0, 1)], [(1, 0, 1)], [(0, 5), (0, 6), (0, 7)], n=3, owned=range(3))
+    part.add_constraints("w * (u - 1) ** 2", [[2]], {"w": [1.4]}, arguments=["u"])
+    part.require("v - u >= gap", [(0, 1)], {"gap": [1.5]}, name="apart")
+    part.require_total("w * u", [[0], [1], [2]], {"w": [1, 1, 1]}, name="total", lower=7, upper=9)
+    return part
 
 
 PROBLEMS = {build.__name__: build for build in (feeder, kinds, wide, heavy)}

@@ -1,10 +1,12 @@
 name: problem
 objective: max
 ccocoa_format: 2
+# Not for pyDcop: it does not know this version of the format.
 
 domains:
   d0:
     values: [R, "dark G", 1]
+    type: discrete
   d1:
     values: [-5 .. 1000000]
     type: integer
