@@ -66,5 +66,5 @@ def spin_strip(seed, width, length):
 
 def without_exact_moves(problem, **options):
     """Solve by all the default's other moves, which real agents do not have either."""
-    with mock.patch("ccocoa._methods.auto.method.keeps_to_rounds", return_value=False):
+    with mock.patch("ccocoa._methods.auto.method.as_agents", return_value=False):
         return ccocoa.solve(problem, elimination=False, **options)

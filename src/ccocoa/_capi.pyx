@@ -12,7 +12,7 @@ from ccocoa._kernels.graph cimport (
 )
 from ccocoa._kernels.monitor cimport RUNNING, STOPPED, Watch, start_watch, wish_to_stop
 from ccocoa._kernels.platform cimport seconds
-from ccocoa._kernels.traffic cimport Traffic, message_count
+from ccocoa._kernels.comm.traffic cimport Traffic, message_count
 from ccocoa._methods.ccocoa.turns cimport Cell, RunTeams, Settings, Team, traffic_of
 from ccocoa._methods.auto.driver cimport Plan, run_search
 from ccocoa._methods.auto.state cimport Annealer
@@ -54,7 +54,7 @@ cdef RunTeams run_teams = <RunTeams>PyCapsule_GetPointer(
     vectorised("ccocoa._core").entry_point(), NULL
 )
 cdef const Annealer* ANNEALER = <Annealer*>PyCapsule_GetPointer(
-    vectorised("ccocoa._methods.auto.anneal").entry_point(), NULL
+    vectorised("ccocoa._methods.auto.annealing.plain").entry_point(), NULL
 )
 
 

@@ -28,10 +28,10 @@ from ccocoa._kernels.machine cimport Chore, parallel_chores, parallel_for
 from ccocoa._kernels.monitor cimport (
     RUNNING, WORK_BETWEEN_CHECKS, Monitor, Watch, should_stop, should_stop_after,
 )
-from ccocoa._kernels.network cimport Network, ghost_count, is_ghost, most_over, refresh_ghosts
+from ccocoa._kernels.comm.network cimport Network, ghost_count, is_ghost, most_over, refresh_ghosts
 from ccocoa._kernels.platform cimport atomic_add64, prefetch
 from ccocoa._kernels.random cimport FOR_ORDER, FOR_POINTS, FOR_TIES, draw, shuffle, stream, uniform
-from ccocoa._kernels.traffic cimport Traffic, by_kind
+from ccocoa._kernels.comm.traffic cimport Traffic, by_kind
 from ccocoa._kernels.waves cimport NEVER, Waves, create_waves, enqueue, run_waves
 from ccocoa._methods.ccocoa.turns cimport (
     ACTIVATION, CHECK, DERIVATIVE_REQUEST, HOLD, IDLE, KIND_COUNT, Cell, Holding, LogEntry, Rules,

@@ -131,7 +131,7 @@ def descents():
     glasses = Problem.from_edges(
         np.vstack([edges, more_edges + 400]), np.vstack([rows, more_rows]), (-1, 1)
     )
-    with mock.patch("ccocoa._methods.auto.method.keeps_to_rounds", return_value=False):
+    with mock.patch("ccocoa._methods.auto.method.as_agents", return_value=False):
         compare(glasses, rng.integers(0, COMM.size, 1000), auto, elimination=False)  # they merge
 
 

@@ -5,7 +5,7 @@ from ccocoa._kernels.factors cimport Factors, Term
 from ccocoa._kernels.forest cimport Forest
 from ccocoa._kernels.graph cimport Graph
 from ccocoa._kernels.groups cimport Groups
-from ccocoa._kernels.network cimport Network
+from ccocoa._kernels.comm.network cimport Network
 from ccocoa._kernels.sums cimport Sums
 
 

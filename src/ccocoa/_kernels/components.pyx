@@ -8,7 +8,7 @@ from ccocoa._kernels.factors cimport Block
 from ccocoa._kernels.forest cimport grow_forest
 from ccocoa._kernels.graph cimport degree, identity_of, remote_degree, set_bounds
 from ccocoa._kernels.groups cimport group_by, group_size, members_of
-from ccocoa._kernels.network cimport is_ghost
+from ccocoa._kernels.comm.network cimport is_ghost
 from ccocoa._kernels.sums cimport index_uses, width_of
 
 

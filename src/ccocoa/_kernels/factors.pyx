@@ -11,7 +11,7 @@ from ccocoa._kernels.differences cimport difference_step
 from ccocoa._kernels.exact cimport ExactSum, add_term, clear_sum, finish_sum
 from ccocoa._kernels.graph cimport are_remote, index_in_domain, is_finite_variable, value_count
 from ccocoa._kernels.monitor cimport RUNNING, STOPPED, Monitor, should_stop, should_stop_after
-from ccocoa._kernels.network cimport finish_sum_over, is_ghost
+from ccocoa._kernels.comm.network cimport finish_sum_over, is_ghost
 from ccocoa._kernels.platform cimport seconds
 from ccocoa._kernels.programs cimport BATCH, SPLAT, Instruction, lane_of
 

@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t, int64_t
 from ccocoa._kernels.arena cimport Arena
 from ccocoa._kernels.graph cimport Graph
 from ccocoa._kernels.sums cimport Sums
-from ccocoa._kernels.traffic cimport Traffic, send
+from ccocoa._kernels.comm.traffic cimport Traffic, send
 
 
 cdef struct Tree:

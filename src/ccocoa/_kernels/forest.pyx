@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 from ccocoa._kernels.arena cimport new_arena, release, take, take_zeroed
 from ccocoa._kernels.graph cimport CompiledGraph, are_remote, degree, prefetch_rows
-from ccocoa._kernels.network cimport Network, is_ghost, most_over, refresh_ghosts, sum_over
+from ccocoa._kernels.comm.network cimport Network, is_ghost, most_over, refresh_ghosts, sum_over
 from ccocoa._kernels.sums cimport tree_depth
 
 import numpy as np

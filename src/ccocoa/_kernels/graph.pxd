@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from ccocoa._kernels.arena cimport Arena
-from ccocoa._kernels.network cimport Network
+from ccocoa._kernels.comm.network cimport Network
 from ccocoa._kernels.platform cimport prefetch
 
 

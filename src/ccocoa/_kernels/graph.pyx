@@ -8,7 +8,7 @@ from ccocoa._kernels.arena cimport new_arena, release, take, take_zeroed
 from ccocoa._kernels.exact cimport ExactSum, add_sum, add_term, clear_sum, finish_sum
 from ccocoa._kernels.machine cimport parallel_for
 from ccocoa._kernels.magnitudes cimport are_moderate
-from ccocoa._kernels.network cimport finish_sum_over, is_ghost, sum_over
+from ccocoa._kernels.comm.network cimport finish_sum_over, is_ghost, sum_over
 from ccocoa._kernels.platform cimport prefetch
 
 import numpy as np

@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, int64_t
 
 from ccocoa._kernels.arena cimport Arena, take, take_zeroed
-from ccocoa._kernels.network cimport Network, most_over
+from ccocoa._kernels.comm.network cimport Network, most_over
 
 
 cdef struct Groups:

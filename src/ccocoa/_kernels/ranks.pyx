@@ -7,7 +7,7 @@ from ccocoa._kernels.arena cimport Arena, new_arena, release, take, take_zeroed
 from ccocoa._kernels.graph cimport are_remote, identity_of, prefetch_rows
 from ccocoa._kernels.machine cimport parallel_for
 from ccocoa._kernels.monitor cimport should_stop
-from ccocoa._kernels.network cimport ghost_count, is_ghost, refresh_ghosts
+from ccocoa._kernels.comm.network cimport ghost_count, is_ghost, refresh_ghosts
 from ccocoa._kernels.platform cimport atomic_add64, prefetch
 from ccocoa._kernels.random cimport FOR_LEVELS, FOR_ORDER, draw, shuffle, stream
 from ccocoa._kernels.waves cimport NEVER, Waves, create_waves, enqueue, run_waves

@@ -4,7 +4,7 @@ from libc.string cimport memcpy
 from ccocoa._kernels.arena cimport Arena
 from ccocoa._kernels.machine cimport Chore
 from ccocoa._kernels.monitor cimport Watch
-from ccocoa._kernels.network cimport Network
+from ccocoa._kernels.comm.network cimport Network
 from ccocoa._kernels.platform cimport atomic_add64
 
 

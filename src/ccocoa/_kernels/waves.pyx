@@ -5,7 +5,7 @@ from libc.string cimport memmove, memset
 from ccocoa._kernels.arena cimport take
 from ccocoa._kernels.machine cimport parallel_for
 from ccocoa._kernels.monitor cimport RUNNING
-from ccocoa._kernels.network cimport most_over
+from ccocoa._kernels.comm.network cimport most_over
 
 cdef enum:
     DIGIT_BITS = 10

@@ -4,7 +4,7 @@ from ccocoa._kernels.arena cimport Arena
 from ccocoa._kernels.factors cimport Evaluator, Factors, Term
 from ccocoa._kernels.graph cimport Graph
 from ccocoa._kernels.monitor cimport Watch
-from ccocoa._kernels.traffic cimport Traffic
+from ccocoa._kernels.comm.traffic cimport Traffic
 
 
 cdef class Agents:

@@ -8,7 +8,7 @@ from ccocoa._kernels.graph cimport CompiledGraph
 from ccocoa._kernels.monitor cimport Monitor, should_stop_after
 from ccocoa._kernels.programs cimport BATCH, Register, lane_of
 from ccocoa._kernels.random cimport FOR_RIVALS, draw, stream
-from ccocoa._kernels.traffic cimport by_kind
+from ccocoa._kernels.comm.traffic cimport by_kind
 from ccocoa._kernels.values cimport anywhere, nearest
 
 import numpy as np

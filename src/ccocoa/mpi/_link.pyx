@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 from ccocoa._kernels.graph cimport CompiledGraph
 from ccocoa._kernels.monitor cimport FAILED, RUNNING, Monitor
-from ccocoa._kernels.network cimport LEAST_OF_DOUBLES, MOST_OF_INTEGERS, Network, Reduction
+from ccocoa._kernels.comm.network cimport LEAST_OF_DOUBLES, MOST_OF_INTEGERS, Network, Reduction
 
 import numpy as np
 

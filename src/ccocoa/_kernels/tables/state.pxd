@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ccocoa._kernels.graph cimport Graph
-from ccocoa._kernels.traffic cimport Traffic
+from ccocoa._kernels.comm.traffic cimport Traffic
 
 cdef enum:
     MOST_AXES = 24  # of a table, each with two choices or more

@@ -32,9 +32,9 @@ class AgentKernel:
         seed: int,
         tolerance: float,
     ) -> None: ...
-    def own_character(self) -> int: ...
+    def own_features(self) -> int: ...
     @staticmethod
-    def descends_first(character: int) -> bool: ...
+    def descends_first(features: int) -> bool: ...
     def begin(self, has_start: bool) -> None: ...
     def refine(
         self,
@@ -44,7 +44,7 @@ class AgentKernel:
         census: NDArray[np.int64],
         size: int,
         links: int,
-        character: int,
+        features: int,
         sum_levels: int,
         limits: Mapping[str, float],
         effort: float,

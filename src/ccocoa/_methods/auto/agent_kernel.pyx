@@ -2,25 +2,25 @@
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport INFINITY
-from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t, uint8_t
 from libc.string cimport memset
 
 from ccocoa._kernels.arena cimport release, take_zeroed
+from ccocoa._kernels.comm.endpoint cimport BYTE, FLOAT, Endpoint, Items, Speakers
+from ccocoa._kernels.comm.network cimport Network, Reduction
 from ccocoa._kernels.exact cimport LIMBS, ExactSum, clear_sum
 from ccocoa._kernels.factors cimport CompiledFactors, Factors
 from ccocoa._kernels.forest cimport Forest, Tree
 from ccocoa._kernels.graph cimport CompiledGraph, Graph
 from ccocoa._kernels.local_costs cimport create_responders
 from ccocoa._kernels.monitor cimport Monitor
-from ccocoa._kernels.network cimport Network, Reduction
 from ccocoa._kernels.sums cimport CompiledSums, Sums
 from ccocoa._kernels.values cimport nearest
-from ccocoa._methods.auto.character cimport HAS_SUMS, characterise, descends_first
+from ccocoa._methods.auto.exact.trees cimport is_small_tree
+from ccocoa._methods.auto.features cimport HAS_SUMS, descends_first, find_features
 from ccocoa._methods.auto.organising cimport Census, Limits, adopt_census
-from ccocoa._methods.auto.post cimport BYTE, FLOAT, Items, Post, Speakers
-from ccocoa._methods.auto.refinement cimport refine
-from ccocoa._methods.auto.state cimport Annealer, Refinement
-from ccocoa._methods.auto.trees cimport is_small_tree
+from ccocoa._methods.auto.plan cimport refine
+from ccocoa._methods.auto.state cimport Annealer, Subproblem
 from ccocoa._methods.plus.general_pass cimport measure_spreads
 from ccocoa._methods.plus.state cimport Search, is_general, stand_in
 
@@ -94,10 +94,10 @@ cdef class AgentKernel:
     cdef Factors factors
     cdef Sums sums
     cdef Network network
-    cdef Post post
+    cdef Endpoint endpoint
     cdef Search search
     cdef Tree tree
-    cdef Refinement run
+    cdef Subproblem run
     cdef const uint8_t* is_doubtful
     cdef object mail, find_colours
     cdef list circles, borrowed
@@ -122,14 +122,14 @@ cdef class AgentKernel:
         self.network.is_ghost, self.network.ghosts = &is_ghost[0], &ghosts[0]
         self.network.ghost_count = ghosts.shape[0] - 1
         self.network.link, self.network.reduce = <void*>self, reduce
-        self.post = Post(
+        self.endpoint = Endpoint(
             agent=<void*>self, owns_sum=NULL, is_general=&general[0], tell=tell, add_up=add_up,
             add_up_sums=add_up_sums, colour=colour,
         )
         self.graph, self.factors = graph.graph, general_factors.factors
         self.graph.network, self.graph.constant, self.factors.graph = &self.network, 0, &self.graph
         cdef Search* search = &self.search
-        search.graph, search.factors, search.post = &self.graph, &self.factors, &self.post
+        search.graph, search.factors, search.endpoint = &self.graph, &self.factors, &self.endpoint
         search.seed, search.tolerance = seed, tolerance
         search.watch, search.threads = &self.monitor.watch, 1
         search.x, search.colour, search.level = &x[0], &colours[0], &levels[0]
@@ -137,19 +137,19 @@ cdef class AgentKernel:
         if is_doubtful is not None:
             self.is_doubtful = &is_doubtful[0]
         if sums is not None:
-            self.sums, self.post.owns_sum, search.sums = sums.sums, &owns_sum[0], &self.sums
+            self.sums, self.endpoint.owns_sum, search.sums = sums.sums, &owns_sum[0], &self.sums
             self.sums.terms.graph = &self.graph
 
     def __dealloc__(self):
         release(&self.search.arena)
 
-    def own_character(self):
+    def own_features(self):
         cdef const double[::1] start = self.start
         cdef Forest forest
         self.search.start = &start[0]
         forest.count = 1
         forest.component = <int32_t*>take_zeroed(&self.search.arena, self.graph.size, 4)
-        cdef const uint8_t* bits = characterise(
+        cdef const uint8_t* bits = find_features(
             &self.search, &forest, self.is_doubtful, &self.search.arena
         )
         if bits == NULL:
@@ -157,8 +157,8 @@ cdef class AgentKernel:
         return bits[0]
 
     @staticmethod
-    def descends_first(int character):
-        return descends_first(character)
+    def descends_first(int features):
+        return descends_first(features)
 
     def begin(self, bint has_start):
         """Stand every variable at its start, before the first pass."""
@@ -176,18 +176,18 @@ cdef class AgentKernel:
 
     def refine(
         self, *, mail, find_colours, const int64_t[::1] census, int64_t size, int64_t links,
-        int character, Py_ssize_t sum_levels, Limits limits, double effort, bint is_warm, annealer,
+        int features, Py_ssize_t sum_levels, Limits limits, double effort, bint is_warm, annealer,
     ):
         """Return the status, the violation, and the rounds that the first pass may have taken."""
-        cdef Refinement* run = &self.run
+        cdef Subproblem* run = &self.run
         cdef int32_t[::1] depths = self.depths
         self.mail, self.find_colours, self.search.is_warm = mail, find_colours, is_warm
         self.graph.whole_size = self.tree.size = size
         self.graph.whole_links = self.tree.links = links
-        self.sums.depth, run.character = sum_levels, character
-        if not character & HAS_SUMS:
+        self.sums.depth, run.features = sum_levels, features
+        if not features & HAS_SUMS:
             self.search.sums = NULL
-        run.budget.effort, run.budget.end_time = effort, INFINITY
+        run.effort.factor, run.effort.end_time = effort, INFINITY
         run.annealer = <Annealer*>PyCapsule_GetPointer(annealer, NULL)
         adopt_census(run, &self.tree, <const Census*>&census[0], limits, True)
         if is_small_tree(run) and (<const Census*>&census[0]).agents == size:
@@ -200,9 +200,9 @@ cdef class AgentKernel:
         if self.search.arena.failed:
             raise MemoryError("not enough memory for the search")
         status = "iteration_limit" if self.search.ran_out_of_steps else "finished"
-        if run.is_unbounded or run.allowance.has_cut:
+        if run.is_unbounded or run.comm.budget.has_cut:
             status = "unbounded" if run.is_unbounded else "budget"
-        return status, run.best.violation, run.allowance.pass_rounds
+        return status, run.best.violation, run.comm.budget.pass_rounds
 
     cdef tell(self, Items items, Speakers speakers):
         cdef Py_ssize_t i

@@ -22,7 +22,7 @@ cdef struct Plan:
     const Annealer* annealer
     # With factors in the search: all constraints, so that a milestone rounds as the result will.
     const Factors* all_factors
-    const uint8_t* is_doubtful  # see `characterise`
+    const uint8_t* is_doubtful  # see `find_features`
     double* prices  # with sums: estimates or NaN, and then the answer's
     void* gatherer  # with a network: a `Gatherer`
 
@@ -34,7 +34,7 @@ cdef struct Plan:
 
     Milestone milestones[MOST_MILESTONES]
     Py_ssize_t milestone_count
-    bint used_all_time, used_allowance, is_unbounded
+    bint used_all_time, used_budget, is_unbounded
 
 
 # Needs a zeroed search with its fields up to `threads`, and `x`. The caller releases its arena.

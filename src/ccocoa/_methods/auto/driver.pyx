@@ -9,9 +9,11 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from ccocoa._kernels.arena cimport release, take, take_zeroed
+from ccocoa._kernels.comm.kinds cimport KINDS, VALUE
+from ccocoa._kernels.comm.network cimport is_ghost, most_over, sum_over
+from ccocoa._kernels.comm.traffic cimport Traffic, add_alongside, message_count, send
 from ccocoa._kernels.components cimport (
-    Component, Components, cut_component, end_component, find_components, gather, pick,
-    spans_parts,
+    Component, Components, cut_component, end_component, find_components, gather, pick, spans_parts,
 )
 from ccocoa._kernels.factors cimport Evaluator, create_evaluator, forbidden, total_cost
 from ccocoa._kernels.forest cimport Forest, Tree
@@ -19,21 +21,19 @@ from ccocoa._kernels.graph cimport Graph, identity_of, quadratic_cost, remote_de
 from ccocoa._kernels.local_costs cimport Responder, create_responders
 from ccocoa._kernels.machine cimport parallel_chores
 from ccocoa._kernels.monitor cimport FAILED, RUNNING, Watch, elapsed, report, should_stop
-from ccocoa._kernels.network cimport is_ghost, most_over, sum_over
 from ccocoa._kernels.sums cimport evaluate_sums, is_hidden, violation_of
-from ccocoa._kernels.traffic cimport Traffic, add_alongside, message_count, send
 from ccocoa._kernels.values cimport nearest
-from ccocoa._methods.auto.character cimport (
-    HAS_GENERAL, HAS_NO_BOX, HAS_SUMS, characterise, descends_first,
+from ccocoa._methods.auto.exact.trees cimport is_small_tree
+from ccocoa._methods.auto.features cimport (
+    HAS_GENERAL, HAS_NO_BOX, HAS_SUMS, descends_first, find_features,
 )
 from ccocoa._methods.auto.gathered cimport may_gather
 from ccocoa._methods.auto.organising cimport adopt_census, count_election
-from ccocoa._methods.auto.refinement cimport refine
-from ccocoa._methods.auto.state cimport Budget, Refinement
-from ccocoa._methods.auto.trees cimport is_small_tree
+from ccocoa._methods.auto.plan cimport refine
+from ccocoa._methods.auto.state cimport Effort, Subproblem
 from ccocoa._methods.plus.general_pass cimport measure_spreads
 from ccocoa._methods.plus.quadratic_pass cimport colour_agents, run_first_pass
-from ccocoa._methods.plus.state cimport KINDS, VALUE, has_start, stand_in, sum_count
+from ccocoa._methods.plus.state cimport has_start, stand_in, sum_count
 
 cdef enum:
     FEWEST_SIDE_BY_SIDE = 4  # small components; fewer are not worth waking a thread for
@@ -55,7 +55,7 @@ cdef struct Course:
     double* sum_values
     const int32_t* owners  # as in a responder
     Components components
-    const uint8_t* characters
+    const uint8_t* features
     int32_t* order  # of the components: the small ones, then the large ones
     double* end_fraction  # in that order: how much of the time each may have used by its end
     Py_ssize_t small_count
@@ -75,7 +75,7 @@ cdef struct Worker:
     Component component
     Search search  # of that component
     Traffic traffic  # of those that it has finished
-    bint ran_out_of_steps, used_all_time, used_allowance, ran_out_of_memory, is_unbounded
+    bint ran_out_of_steps, used_all_time, used_budget, ran_out_of_memory, is_unbounded
 
 
 cdef double whole_cost(Course* course, double* x) noexcept nogil:
@@ -181,7 +181,7 @@ cdef void enter_component(Worker* worker, Py_ssize_t c, Watch* watch, int thread
         responder.evaluator.watch, responder.evaluator.worker = watch, number
 
 
-cdef void take_census(const Plan* plan, Refinement* run) noexcept nogil:
+cdef void take_census(const Plan* plan, Subproblem* run) noexcept nogil:
     cdef const Graph* graph = run.search.graph
     cdef Py_ssize_t i = 0
     if plan.censuses == NULL:
@@ -204,32 +204,32 @@ cdef void refine_component(
 ) noexcept nogil:
     cdef Course* course = worker.course
     cdef Py_ssize_t c = course.order[turn]
-    cdef Refinement run
-    cdef Budget* budget = &run.budget
+    cdef Subproblem run
+    cdef Effort* effort = &run.effort
     cdef const Component* component = &worker.component
     cdef Py_ssize_t k
     if course.is_second_visit and course.overheads[c] < 0:
         return
     memset(&run, 0, sizeof(run))
-    run.character, run.annealer = course.characters[c], course.plan.annealer
+    run.features, run.annealer = course.features[c], course.plan.annealer
     run.search, run.tree = &worker.search, course.components.forest.trees + c
     cdef double part = <double>run.tree.size / course.search.graph.whole_size
     cdef double time_part = course.end_fraction[turn]
     if not course.is_second_visit:  # a component is hurried only when time is really short
         time_part = 1 - HURRY * (1 - time_part)
-    budget.effort, budget.fills_time = course.plan.effort, course.is_second_visit
-    budget.has_second_visit = course.plan.fills_time
-    budget.end_time = course.began + time_part * (watch.time_limit - course.began)
-    budget.overhead = course.overheads[c] if course.is_second_visit else course.began * part
-    budget.first_fraction = watch.fraction
-    budget.last_fraction = max(BEFORE_LAST_DESCENT * course.end_fraction[turn], watch.fraction)
+    effort.factor, effort.fills_time = course.plan.effort, course.is_second_visit
+    effort.has_second_visit = course.plan.fills_time
+    effort.end_time = course.began + time_part * (watch.time_limit - course.began)
+    effort.overhead = course.overheads[c] if course.is_second_visit else course.began * part
+    effort.first_fraction = watch.fraction
+    effort.last_fraction = max(BEFORE_LAST_DESCENT * course.end_fraction[turn], watch.fraction)
     # Working out the whole cost pays only for a component that is most of the problem.
     if part > 0.5 and (course.search.graph.network == NULL or spans_parts(&course.components, c)):
         run.improved, run.listener = note_improvement, worker
     if spans_parts(&course.components, c) and course.plan.censuses == NULL:
         run.descent = course.plan.gatherer
     enter_component(worker, c, watch, threads)
-    if not run.character & (HAS_GENERAL | HAS_SUMS | HAS_NO_BOX):
+    if not run.features & (HAS_GENERAL | HAS_SUMS | HAS_NO_BOX):
         worker.search.may_eliminate &= may_gather(&run)
     run.prices = <double*>pick(
         course.plan.prices, component.sum_members, component.sums.count, sizeof(double),
@@ -238,21 +238,21 @@ cdef void refine_component(
     if not worker.search.arena.failed:
         take_census(course.plan, &run)
         refine(&run)
-        if run.allowance.left.rounds < INFINITY and run.keeps_to_rounds:
+        if run.comm.budget.left.rounds < INFINITY and run.comm.as_agents:
             worker.search.traffic.rounds += <int64_t>min(
-                run.allowance.pass_rounds, course.search.traffic.rounds
+                run.comm.budget.pass_rounds, course.search.traffic.rounds
             )
         publish(worker)
         if component.sum_members != NULL:
             for k in range(component.sums.count):
                 course.plan.prices[component.sum_members[k]] = run.prices[k]
-    course.overheads[c] = -1 if run.is_solved or run.is_unbounded else budget.overhead
+    course.overheads[c] = -1 if run.is_solved or run.is_unbounded else effort.overhead
     worker.is_unbounded |= run.is_unbounded
     end_component(&worker.component)
     add_alongside(&worker.traffic, &worker.search.traffic)
     worker.ran_out_of_steps |= worker.search.ran_out_of_steps
-    worker.used_all_time |= budget.used_all_time
-    worker.used_allowance |= run.allowance.has_cut
+    worker.used_all_time |= effort.used_all_time
+    worker.used_budget |= run.comm.budget.has_cut
     worker.ran_out_of_memory |= worker.search.arena.failed
     release(&worker.search.arena)
 
@@ -336,13 +336,13 @@ cdef void collect_results(Course* course) noexcept nogil:
         search.ran_out_of_steps |= worker.ran_out_of_steps
         search.arena.failed |= worker.ran_out_of_memory
         course.plan.used_all_time |= worker.used_all_time
-        course.plan.used_allowance |= worker.used_allowance
+        course.plan.used_budget |= worker.used_budget
         course.plan.is_unbounded |= worker.is_unbounded
     if course.plan.censuses != NULL and course.plan.limits.rounds < INFINITY:
         search.traffic.rounds = max(search.traffic.rounds, rounds)  # each has added its own pass
     else:
         search.traffic.rounds += rounds
-    course.plan.used_allowance = most_over(search.graph.network, course.plan.used_allowance)
+    course.plan.used_budget = most_over(search.graph.network, course.plan.used_budget)
     search.ran_out_of_steps = most_over(search.graph.network, search.ran_out_of_steps)
     course.plan.used_all_time = most_over(search.graph.network, course.plan.used_all_time)
     course.plan.is_unbounded = most_over(search.graph.network, course.plan.is_unbounded)
@@ -369,22 +369,22 @@ cdef void fall_back_on_start(Course* course) noexcept nogil:
 
 
 cdef bint survey(Course* course) noexcept nogil:
-    """Find the components and their characters. Return whether any needs the first pass."""
+    """Find the components and their features. Return whether any needs the first pass."""
     cdef Search* search = course.search
     cdef const Forest* forest = &course.components.forest
     cdef Py_ssize_t i, sitting_out = 0
     course.components = find_components(
         search.graph, search.factors, search.sums, course.plan.censuses != NULL, &search.arena
     )
-    course.characters = characterise(search, forest, course.plan.is_doubtful, &search.arena)
+    course.features = find_features(search, forest, course.plan.is_doubtful, &search.arena)
     if search.arena.failed:
         return False
     for i in range(forest.count):
-        sitting_out += descends_first(course.characters[i])
+        sitting_out += descends_first(course.features[i])
     cdef uint8_t* sits_out = <uint8_t*>take(&search.arena, search.graph.size, 1)
     if sitting_out > 0 and not search.arena.failed:
         for i in range(search.graph.size):
-            sits_out[i] = descends_first(course.characters[forest.component[i]])
+            sits_out[i] = descends_first(course.features[forest.component[i]])
         search.sits_out = sits_out
     return most_over(search.graph.network, sitting_out < forest.count)
 

@@ -2,19 +2,20 @@
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t, uint8_t
 from libc.string cimport memset
 
 from ccocoa._kernels.arena cimport release
+from ccocoa._kernels.comm.kinds cimport KINDS
+from ccocoa._kernels.comm.traffic cimport by_kind
 from ccocoa._kernels.factors cimport CompiledFactors
 from ccocoa._kernels.graph cimport CompiledGraph
 from ccocoa._kernels.monitor cimport Monitor
 from ccocoa._kernels.sums cimport CompiledSums
-from ccocoa._kernels.traffic cimport by_kind
 from ccocoa._methods.auto.driver cimport Milestone, Plan, run_search
 from ccocoa._methods.auto.organising cimport Census
 from ccocoa._methods.auto.state cimport Annealer
-from ccocoa._methods.plus.state cimport KINDS, Search
+from ccocoa._methods.plus.state cimport Search
 
 from ccocoa._methods.base import Outcome
 
@@ -74,7 +75,7 @@ def search(
     if state.arena.failed:
         raise MemoryError("not enough memory for the search")
     status = "iteration_limit" if state.ran_out_of_steps else "finished"
-    if plan.used_allowance:
+    if plan.used_budget:
         status = "budget"
     if plan.is_unbounded or plan.used_all_time:
         status = "unbounded" if plan.is_unbounded else "time_limit"

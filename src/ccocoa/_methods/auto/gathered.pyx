@@ -8,16 +8,18 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
 from ccocoa._kernels.arena cimport release, take
+from ccocoa._kernels.comm.network cimport SUM_OF_INTEGERS, Network, most_over, sum_over
+from ccocoa._kernels.comm.traffic cimport Traffic, add_alongside
+from ccocoa._kernels.components cimport gather
 from ccocoa._kernels.factors cimport CompiledFactors, Factors
 from ccocoa._kernels.forest cimport Tree
 from ccocoa._kernels.graph cimport CompiledGraph, Graph
 from ccocoa._kernels.local_costs cimport create_responders
 from ccocoa._kernels.monitor cimport Watch, should_stop
-from ccocoa._kernels.network cimport SUM_OF_INTEGERS, Network, most_over, sum_over
-from ccocoa._kernels.traffic cimport Traffic, add_alongside
 from ccocoa._methods.auto.classes cimport classes_of
 from ccocoa._methods.auto.newton cimport descent
-from ccocoa._methods.auto.state cimport Budget, Standing
+from ccocoa._methods.auto.organising cimport connect
+from ccocoa._methods.auto.state cimport Effort, Quality
 from ccocoa._methods.plus.state cimport Search, collect_inquiries
 
 import numpy as np
@@ -32,8 +34,8 @@ cdef enum News:  # from the first part to those that wait
 
 
 cdef struct Copy:
-    Refinement* part  # the same component's refinement on this part
-    Refinement run
+    Subproblem* part  # the same component's refinement on this part
+    Subproblem run
     Search search
     Graph graph
     Factors factors
@@ -42,24 +44,24 @@ cdef struct Copy:
 
 
 cdef struct Status:  # what a step may change, besides arrays and traffic
-    Standing best
-    Budget budget
+    Quality best
+    Effort effort
     double fraction
-    int64_t character, confirmations, rounds
+    int64_t features, confirmations, rounds
     bint is_converged, is_unbounded, is_solved, ran_out_of_steps
 
 
-cdef void read_status(const Refinement* run, Status* status) noexcept nogil:
-    status.best, status.budget, status.fraction = run.best, run.budget, run.search.watch.fraction
-    status.character, status.confirmations = run.character, run.confirmations
+cdef void read_status(const Subproblem* run, Status* status) noexcept nogil:
+    status.best, status.effort, status.fraction = run.best, run.effort, run.search.watch.fraction
+    status.features, status.confirmations = run.features, run.confirmations
     status.rounds, status.ran_out_of_steps = run.search.traffic.rounds, run.search.ran_out_of_steps
     status.is_converged, status.is_unbounded = run.is_converged, run.is_unbounded
     status.is_solved = run.is_solved
 
 
-cdef void write_status(Refinement* run, const Status* status) noexcept nogil:
-    run.best, run.budget, run.search.watch.fraction = status.best, status.budget, status.fraction
-    run.character, run.confirmations = <int>status.character, status.confirmations
+cdef void write_status(Subproblem* run, const Status* status) noexcept nogil:
+    run.best, run.effort, run.search.watch.fraction = status.best, status.effort, status.fraction
+    run.features, run.confirmations = <int>status.features, status.confirmations
     run.search.traffic.rounds, run.search.ran_out_of_steps = status.rounds, status.ran_out_of_steps
     run.is_converged, run.is_unbounded = status.is_converged, status.is_unbounded
     run.is_solved = status.is_solved
@@ -101,7 +103,7 @@ cdef void tell_other_parts(void* gatherer) noexcept with gil:
         (<Gatherer>gatherer).gathering.abort(error)
 
 
-cdef void take_step(Refinement* whole, Step step, void* context) noexcept nogil:
+cdef void take_step(Subproblem* whole, Step step, void* context) noexcept nogil:
     step(whole, context)
     if whole.search.factors != NULL:
         collect_inquiries(whole.search)
@@ -146,7 +148,7 @@ cdef class Gatherer:
         values = array_at(whole, self.copy.graph.size, dtype).astype(np.float64)
         fill(items, self.gathering.spread(values).astype(dtype))
 
-    cdef gather(self, Refinement* run):
+    cdef gather(self, Subproblem* run):
         cdef Copy* copy = &self.copy
         cdef Search* part = run.search
         cdef Search* search = &copy.search
@@ -157,7 +159,7 @@ cdef class Gatherer:
             array_at(graph.identity, graph.size, np.int32),
             array_at(graph.network.is_ghost, graph.size, np.bool_),
         )
-        copy.run.general_remote_links = sum_over(graph.network, run.general_remote_links)
+        copy.run.comm.general_remote_links = sum_over(graph.network, run.comm.general_remote_links)
         search.start = <double*>self.collect(NULL, part.start, np.float64)
         search.colour = <int32_t*>self.collect(NULL, part.colour, np.int32)
         if self.model is None:
@@ -181,10 +183,13 @@ cdef class Gatherer:
             )
             copy.run.general_classes = classes_of(search, True)
         copy.run.plain_classes = classes_of(search, False)
+        connect(&copy.run)
+        copy.run.comm.colours[0] = copy.run.plain_classes.count
+        copy.run.comm.colours[1] = copy.run.general_classes.count
         copy.run.scratch = <double*>take(&search.arena, copy.graph.size, sizeof(double))
         copy.run.descended = <double*>take(&search.arena, copy.graph.size, sizeof(double))
 
-    cdef begin(self, Refinement* run):
+    cdef begin(self, Subproblem* run):
         cdef Copy* copy = &self.copy
         cdef Status status
         if copy.part == NULL:
@@ -207,13 +212,13 @@ cdef class Gatherer:
         self.spread(self.copy.part.search.x, self.copy.search.x, np.float64)
 
     cdef report_improvement(self):
-        cdef Refinement* part = self.copy.part
+        cdef Subproblem* part = self.copy.part
         self.catch_up()
         with nogil:
             part.improved(part.listener)
             exchange_news(&self.copy, STILL_WORKING)  # a listener may have said stop
 
-    cdef run_step(self, Refinement* run, Step step, void* context):
+    cdef run_step(self, Subproblem* run, Step step, void* context):
         cdef Copy* copy = &self.copy
         cdef News news = STILL_WORKING
         self.begin(run)
@@ -239,7 +244,7 @@ cdef class Gatherer:
         self.model = None
 
 
-cdef void run_gathered(Refinement* run, Step step, void* context) noexcept nogil:
+cdef void run_gathered(Subproblem* run, Step step, void* context) noexcept nogil:
     if run.search.graph.network == NULL:
         take_step(run, step, context)
         return
@@ -255,18 +260,18 @@ cdef struct Descent:
     Ending ending
 
 
-cdef void descend_whole(Refinement* whole, void* context) noexcept nogil:
+cdef void descend_whole(Subproblem* whole, void* context) noexcept nogil:
     cdef Descent* task = <Descent*>context
     task.aim.is_free = whole.is_free
     task.ending = descent.descend(whole, whole.trial, task.aim)
 
 
-cdef void prove_whole(Refinement* whole, void* is_convex) noexcept nogil:
+cdef void prove_whole(Subproblem* whole, void* is_convex) noexcept nogil:
     (<bint*>is_convex)[0] = descent.proves_convex(whole, whole.is_free)
 
 
 cdef void run_with(
-    Refinement* run, double* trial, const uint8_t* is_free, Step step, void* context
+    Subproblem* run, double* trial, const uint8_t* is_free, Step step, void* context
 ) noexcept nogil:
     """Run a gathered step with other arrays in the place of the refinement's own."""
     cdef double* own_trial = run.trial
@@ -276,15 +281,15 @@ cdef void run_with(
     run.trial, run.is_free = own_trial, own_is_free
 
 
-cdef Ending descend(Refinement* run, double* x, Aim aim) noexcept nogil:
+cdef Ending descend(Subproblem* run, double* x, Aim aim) noexcept nogil:
     cdef Descent task = Descent(aim=aim, ending=<Ending>0)
-    if run.keeps_to_rounds:
+    if run.comm.as_agents:
         return descent.descend(run, x, aim)
     run_with(run, x, aim.is_free, descend_whole, &task)
     return <Ending>most_over(run.search.graph.network, task.ending)
 
 
-cdef bint proves_convex(Refinement* run, const uint8_t* is_free) noexcept nogil:
+cdef bint proves_convex(Subproblem* run, const uint8_t* is_free) noexcept nogil:
     cdef bint is_convex = False
     if not run.search.may_eliminate:
         return False
@@ -292,8 +297,8 @@ cdef bint proves_convex(Refinement* run, const uint8_t* is_free) noexcept nogil:
     return most_over(run.search.graph.network, is_convex)
 
 
-cdef void end_descents(Refinement* run) noexcept nogil:
-    if run.search.graph.network == NULL or run.keeps_to_rounds:
+cdef void end_descents(Subproblem* run) noexcept nogil:
+    if run.search.graph.network == NULL or run.comm.as_agents:
         descent.end_descents(run)
     else:
         with gil:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ccocoa._kernels.dispatch import vectorised
 from ccocoa._kernels.graph import ENDLESS
 from ccocoa._methods.auto import entry
-from ccocoa._methods.auto.character import mark_descending
+from ccocoa._methods.auto.features import mark_descending
 from ccocoa._methods.auto.gathered import Gatherer
 from ccocoa._methods.auto.landscape import doubtful_variables
 from ccocoa._methods.auto.newton.terms import add_second_derivatives
@@ -35,7 +35,7 @@ def _check_effort(value: object, name: str) -> float:
     return effort
 
 
-def keeps_to_rounds(options: Mapping[str, Any]) -> bool:
+def as_agents(options: Mapping[str, Any]) -> bool:
     """Say whether `auto` is to take only steps that real agents can. A budget calls for that."""
     has_budget = options["max_messages"] is not None or options["max_rounds"] is not None
     return has_budget or options["elimination"] is False
@@ -43,7 +43,7 @@ def keeps_to_rounds(options: Mapping[str, Any]) -> bool:
 
 def indivisible_variables(model: Model, options: Mapping[str, Any]) -> NDArray[np.bool_]:
     """Mark the variables whose components `auto` cannot refine on several parts at once."""
-    if keeps_to_rounds(options) and (model.hosts != np.arange(model.size)).any():
+    if as_agents(options) and (model.hosts != np.arange(model.size)).any():
         return np.ones(model.size, np.bool_)  # an agent's variables are one component
     marks = np.full(model.size, model.sums is not None)
     is_plain = model.is_quadratic and (np.abs(model.bounds) < ENDLESS).all()
@@ -54,7 +54,7 @@ def indivisible_variables(model: Model, options: Mapping[str, Any]) -> NDArray[n
 
 
 def _run_auto(job: Job, model: Model, seed: int) -> Outcome:
-    if not keeps_to_rounds(job.options) or model.size == 0:
+    if not as_agents(job.options) or model.size == 0:
         return _search(job, model, seed, refines=True)
     max_messages, max_rounds = job.options["max_messages"], job.options["max_rounds"]
     whole = job.whole or model
@@ -105,7 +105,7 @@ def _search(
         threads=1 if model.calls_python else job.threads,
         refines=refines,
         effort=job.options.get("effort"),
-        annealer=vectorised("ccocoa._methods.auto.anneal").entry_point(),
+        annealer=vectorised("ccocoa._methods.auto.annealing.plain").entry_point(),
         x=np.empty(model.size),
         colours=job.colours,
         sums=model.sums,

@@ -119,7 +119,7 @@ class Run:
         whole = elect(self._mail, self.contacts, self._own_survey(each or 0.0))
         has_start, is_warm = bool(whole.has_start), 2 * whole.settled_agents > whole.agents
         self._knows_starts = not whole.is_unsure_of_starts
-        if AgentKernel.descends_first(whole.character):
+        if AgentKernel.descends_first(whole.features):
             self._run_nodes(has_start, "starts")
             self._kernel.begin(has_start)
         elif is_warm:
@@ -161,12 +161,12 @@ class Run:
             census=np.array(census, np.int64),
             size=whole.variables,
             links=whole.degrees,
-            character=whole.character,
+            features=whole.features,
             sum_levels=whole.sum_levels,
             limits={"messages_per_link": whole.messages_per_link, "rounds": rounds},
             effort=1.0 if effort is None else effort,
             is_warm=is_warm,
-            annealer=vectorised("ccocoa._methods.auto.anneal").entry_point(),
+            annealer=vectorised("ccocoa._methods.auto.annealing.plain").entry_point(),
         )
         if census.election_rounds + pass_rounds > rounds:
             raise OptionError(
@@ -224,7 +224,7 @@ class Run:
             has_start=self._is_repeat or self._part.start is not None,
             is_unsure_of_starts=not self._knows_starts,
             messages_per_link=messages_per_link,
-            character=self._kernel.own_character(),
+            features=self._kernel.own_features(),
         )
 
     def _run_nodes(self, has_start: bool, *steps: str) -> None:

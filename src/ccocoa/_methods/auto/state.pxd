@@ -1,26 +1,26 @@
 """What the phases of refining one connected component have in common."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t, uint8_t
 
-from ccocoa._kernels.exact cimport ExactSum
+from ccocoa._kernels.comm.communicator cimport Communicator
 from ccocoa._kernels.factors cimport Evaluator
-from ccocoa._kernels.forest cimport Tree, count_tree_sum
+from ccocoa._kernels.forest cimport Tree
 from ccocoa._kernels.groups cimport Groups
 from ccocoa._kernels.monitor cimport RUNNING
-from ccocoa._methods.plus.state cimport SUM, Search
+from ccocoa._methods.plus.state cimport Search
 
 cdef enum:
     MOST_REPLICAS = 32  # two to eight vectors, which hide the latency of one
     GENERAL_WORK = 32  # a general agent's move takes about as long as this many plain ones'
 
 
-cdef struct Standing:
+cdef struct Quality:
     double cost  # as it is minimised, without the constant
     double violation  # the most by which any requirement is missed
 
 
-cdef struct Budget:
-    double effort
+cdef struct Effort:
+    double factor  # the option `effort`
     bint fills_time  # a second visit, after the default effort: anneal until `end_time`
     bint has_second_visit
     double end_time
@@ -29,56 +29,30 @@ cdef struct Budget:
     bint used_all_time
 
 
-cdef struct Expense:
-    double messages, rounds
-
-
-cdef struct Allowance:
-    # See `allowance.pxd`. All of it speaks of the whole component.
-    bint is_limited, is_descending
-    bint has_cut  # it ended the search early
-    bint is_spent
-    Expense left
-    double pass_rounds  # the most that the first pass can have taken
-    double links, general_links  # half-edges between agents, and those from general variables
-    double hop  # the rounds in which neighbours hear of a value, with those of private costs
-    Expense sweep[2]  # of the plain variables, and of the general ones
-    Expense tree_sum, sum_round, judgement
-    double* last_answer  # x and the prices, once it is spent
-    Standing last_standing
-
-
-cdef struct SumTrees:
-    # The trees over which the members of all sums add them up.
-    int64_t links, depth
-    int64_t numbers  # that go up those links
-
-
-cdef struct Refinement:
+cdef struct Subproblem:
     Search* search  # of the component alone
     const Tree* tree
-    int character
-    Budget budget
-    # It takes only steps that real agents can, so with the same results on any division into parts.
-    bint keeps_to_rounds
-    Allowance allowance
-    int32_t* depths  # by variable, if it does and agents of one variable each form a small tree
+    int features
+    Effort effort
+    Communicator comm
+    int32_t* depths  # by variable, if real agents of one variable each form a small tree
     const Annealer* annealer
     # Optional: called each time the search's x gets better.
     void (*improved)(void* listener) noexcept nogil
     void* listener
 
-    Standing best  # of the search's x
+    Quality best  # of the search's x
+    Quality last_quality  # with `last_answer`, x and the prices when the budget was overrun
+    double* last_answer
     bint is_converged  # a descent has ended there
     bint is_unbounded
     bint is_solved  # there is a proof that nothing is better, or no way left to look
     Py_ssize_t confirmations  # how many stages have ended at the best cost again
 
-    void (*finish)(Refinement* run) noexcept nogil  # takes the trial downhill, and offers it
+    void (*finish)(Subproblem* run) noexcept nogil  # takes the trial downhill, and offers it
 
     Groups plain_classes, general_classes  # by colour, without ghosts
     int64_t general_count, general_links  # on all parts
-    int64_t general_remote_links  # on this part
     Py_ssize_t replicas
     # By variable:
     double* trial
@@ -92,8 +66,6 @@ cdef struct Refinement:
 
     # Only with sums:
     Evaluator sum_evaluator  # of their terms
-    SumTrees sum_trees
-    ExactSum* partial_sums  # by sum, if it keeps to rounds
     double* sum_values  # of the last assignment that was judged
     # By sum, at the best point and at the trial: the slope of the minimised cost as the sum's
     # limits rise, or NaN.
@@ -105,47 +77,43 @@ cdef struct Refinement:
     void* sampling
     void* settling
     void* trading
-    void* staging  # whatever else the manner needs
+    void* staging  # whatever else the schedule needs
     void* descent
 
 
-cdef struct Manner:
+cdef struct Schedule:
     # A way to search a component in stages, each of which ends in an answer.
     double stages, sweeps  # at the default effort
-    double longest  # the sweeps of a stage when there is time to spare; more would not pay
+    double longest  # the sweeps of a stage when there is time to spare; more would not charge
     Py_ssize_t confirmations  # stages that end at the best cost again, after which more seldom help
-    void (*begin)(Refinement* run, Py_ssize_t stage, uint64_t key) noexcept nogil
+    void (*begin)(Subproblem* run, Py_ssize_t stage, uint64_t key) noexcept nogil
     # `progress` goes from 0 toward 1, and `number` counts the stage's sweeps.
-    void (*sweep)(Refinement* run, double progress, uint64_t key, int64_t number) noexcept nogil
+    void (*sweep)(Subproblem* run, double progress, uint64_t key, int64_t number) noexcept nogil
     # Set the trial and call `run.finish`. The watch may have said stop, even before any sweep.
-    void (*end)(Refinement* run, uint64_t key, bint has_swept) noexcept nogil
+    void (*end)(Subproblem* run, uint64_t key, bint has_swept) noexcept nogil
 
 
 cdef struct Annealer:
     # Runs replicas of the plain variables side by side, and holds copies of the general ones.
-    void (*create)(Refinement* run) noexcept nogil
-    void (*begin)(Refinement* run, uint64_t key) noexcept nogil
+    void (*create)(Subproblem* run) noexcept nogil
+    void (*begin)(Subproblem* run, uint64_t key) noexcept nogil
     # Move every agent once. Noise fades as `progress` goes from 0 to 1, where there is none.
-    void (*sweep)(Refinement* run, double progress, uint64_t key) noexcept nogil
+    void (*sweep)(Subproblem* run, double progress, uint64_t key) noexcept nogil
     # Write each variable's portion of each replica's quadratic cost, up to a constant.
-    void (*weigh)(const Refinement* run, double* portions) noexcept nogil
-    double (*value)(const Refinement* run, Py_ssize_t i, Py_ssize_t replica) noexcept nogil
-    void (*set_value)(Refinement* run, Py_ssize_t i, Py_ssize_t replica, double x) noexcept nogil
+    void (*weigh)(const Subproblem* run, double* portions) noexcept nogil
+    double (*value)(const Subproblem* run, Py_ssize_t i, Py_ssize_t replica) noexcept nogil
+    void (*set_value)(Subproblem* run, Py_ssize_t i, Py_ssize_t replica, double x) noexcept nogil
 
 
-cdef inline bint may_go_on(const Refinement* run) noexcept nogil:
+cdef inline bint may_go_on(const Subproblem* run) noexcept nogil:
     return run.search.watch.verdict == RUNNING and not run.search.arena.failed
 
 
-cdef inline bint has_plain(const Refinement* run) noexcept nogil:
+cdef inline bint has_plain(const Subproblem* run) noexcept nogil:
     return run.general_count < run.tree.size
 
 
-cdef inline bint is_mostly_plain(const Refinement* run) noexcept nogil:
+cdef inline bint is_mostly_plain(const Subproblem* run) noexcept nogil:
     return GENERAL_WORK * run.general_links <= run.tree.links and (
         GENERAL_WORK * run.general_count <= run.tree.size
     )
-
-
-cdef inline void count_sums(Refinement* run, int64_t numbers) noexcept nogil:
-    count_tree_sum(&run.search.traffic, SUM, run.tree, numbers)

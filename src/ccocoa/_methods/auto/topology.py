@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ccocoa._arrays import Indices
+from ccocoa._kernels.comm.election import elect
 from ccocoa._kernels.graph import CompiledGraph
-from ccocoa._methods.auto.election import elect
 from ccocoa._model.model import Model
 from ccocoa.errors import OptionError
 

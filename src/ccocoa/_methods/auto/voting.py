@@ -29,7 +29,7 @@ class Survey(NamedTuple):
     is_unsure_of_starts: int  # its share does not say which neighbours have one
     messages_per_link: float
     # Bits:
-    character: int
+    features: int
 
 
 _MERGES: tuple[Callable[[Any, Any], Any], ...] = (

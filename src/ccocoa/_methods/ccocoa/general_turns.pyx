@@ -14,7 +14,7 @@ from ccocoa._kernels.graph cimport (
 )
 from ccocoa._kernels.monitor cimport Monitor
 from ccocoa._kernels.random cimport draw, uniform
-from ccocoa._kernels.traffic cimport Traffic, add_alongside, send, send_mixed
+from ccocoa._kernels.comm.traffic cimport Traffic, add_alongside, send, send_mixed
 from ccocoa._kernels.cost_maps cimport (
     Survey, Surveyor, candidates, create_surveyor, list_candidates, list_cost_map, total_cost_maps,
 )

@@ -7,7 +7,7 @@ from ccocoa._kernels.arena cimport Arena
 from ccocoa._kernels.graph cimport Graph, clamp, identity_of
 from ccocoa._kernels.monitor cimport Watch
 from ccocoa._kernels.random cimport draw, uniform
-from ccocoa._kernels.traffic cimport Traffic, send
+from ccocoa._kernels.comm.traffic cimport Traffic, send
 
 cdef enum:
     # The kinds of message, in the order of `method.py`.

@@ -5,7 +5,7 @@ from libc.stdint cimport INT64_MAX
 from ccocoa._kernels.arena cimport take
 from ccocoa._kernels.graph cimport degree, remote_degree
 from ccocoa._kernels.local_costs cimport create_responders, line_search
-from ccocoa._kernels.traffic cimport by_kind, send, send_mixed
+from ccocoa._kernels.comm.traffic cimport by_kind, send, send_mixed
 
 import numpy as np
 

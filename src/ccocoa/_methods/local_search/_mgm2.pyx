@@ -19,7 +19,7 @@ from ccocoa._kernels.graph cimport Graph, are_remote, degree, values_of
 from ccocoa._kernels.random cimport draw, uniform
 from ccocoa._kernels.tables.fields cimport add_shared, fill_field
 from ccocoa._kernels.tables.state cimport Mover
-from ccocoa._kernels.traffic cimport send, send_mixed
+from ccocoa._kernels.comm.traffic cimport send, send_mixed
 from ccocoa._kernels.values cimport least_of
 from ccocoa._methods.local_search._choosers cimport gain_between
 from ccocoa._methods.local_search._cycles cimport GAIN, GO, OFFER, REPLY

@@ -22,7 +22,7 @@ from ccocoa._kernels.factors cimport TABLE, Term, forbidden, scope_of
 from ccocoa._kernels.graph cimport are_remote, clamp, is_finite_variable, is_fixed, values_of
 from ccocoa._kernels.programs cimport BATCH, lane_of
 from ccocoa._kernels.random cimport draw, uniform
-from ccocoa._kernels.traffic cimport send
+from ccocoa._kernels.comm.traffic cimport send
 from ccocoa._kernels.values cimport anywhere
 from ccocoa._methods._agents cimport Agents
 

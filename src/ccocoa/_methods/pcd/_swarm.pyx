@@ -13,7 +13,7 @@ from ccocoa._kernels.graph cimport (
 )
 from ccocoa._kernels.programs cimport BATCH
 from ccocoa._kernels.random cimport draw, uniform
-from ccocoa._kernels.traffic cimport send
+from ccocoa._kernels.comm.traffic cimport send
 from ccocoa._methods._agents cimport Agents
 
 cdef enum:

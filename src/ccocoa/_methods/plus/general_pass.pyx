@@ -5,10 +5,13 @@ own constraints, and the agent then searches its whole domain with neighbours at
 """
 
 from libc.math cimport INFINITY, fabs, hypot
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint64_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from ccocoa._kernels.arena cimport Arena, new_arena, release, take, take_zeroed
+from ccocoa._kernels.comm.kinds cimport SET_VALUE
+from ccocoa._kernels.comm.network cimport Network, ghost_count, is_ghost, refresh_ghosts
+from ccocoa._kernels.comm.traffic cimport send
 from ccocoa._kernels.cost_maps cimport (
     Survey, Surveyor, candidates, create_surveyor, list_candidates, list_cost_map, total_cost_maps,
 )
@@ -20,13 +23,9 @@ from ccocoa._kernels.groups cimport Groups, group_owned, group_size, members_of
 from ccocoa._kernels.local_costs cimport Responder, create_responders, line_search
 from ccocoa._kernels.machine cimport parallel_for
 from ccocoa._kernels.monitor cimport RUNNING, Monitor
-from ccocoa._kernels.network cimport Network, ghost_count, is_ghost, refresh_ghosts
 from ccocoa._kernels.random cimport FOR_TIES, draw, stream
-from ccocoa._kernels.traffic cimport send
 from ccocoa._kernels.values cimport bounds_of, half_width, middle, nearest
-from ccocoa._methods.plus.state cimport (
-    SET_VALUE, collect_inquiries, is_general, sits_out, stand_in,
-)
+from ccocoa._methods.plus.state cimport collect_inquiries, is_general, sits_out, stand_in
 
 cdef enum:
     POINTS = 9  # both ends, the middle, and enough between them to tell a few valleys apart

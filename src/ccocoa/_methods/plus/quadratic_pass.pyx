@@ -11,21 +11,20 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
 
 from ccocoa._kernels.arena cimport Arena, new_arena, release, take, take_zeroed
+from ccocoa._kernels.comm.kinds cimport COST_MAP, LEANING, LEVEL, PRIORITY, SET_VALUE
+from ccocoa._kernels.comm.network cimport Network, is_ghost, most_over, refresh_ghosts
+from ccocoa._kernels.comm.traffic cimport send
 from ccocoa._kernels.graph cimport (
     CompiledGraph, Graph, clamp, prefetch_neighbours, prefetch_row, prefetch_rows, remote_degree,
 )
 from ccocoa._kernels.groups cimport Groups, group_by, group_size, members_of
 from ccocoa._kernels.machine cimport parallel_for
 from ccocoa._kernels.monitor cimport RUNNING, Monitor, should_stop, should_stop_after
-from ccocoa._kernels.network cimport Network, is_ghost, most_over, refresh_ghosts
 from ccocoa._kernels.platform cimport atomic_add64, prefetch
 from ccocoa._kernels.ranks cimport rank_variables
-from ccocoa._kernels.traffic cimport send
 from ccocoa._kernels.values cimport best_response, bounds_of, half_width, middle, nearest
 from ccocoa._methods.plus.general_pass cimport measure_spreads, run_general_pass
-from ccocoa._methods.plus.state cimport (
-    COST_MAP, LEANING, LEVEL, PRIORITY, SET_VALUE, has_start, is_general, sits_out, stand_in,
-)
+from ccocoa._methods.plus.state cimport has_start, is_general, sits_out, stand_in
 
 cdef enum:
     LEANINGS = 2  # each costs a message to every undecided neighbour

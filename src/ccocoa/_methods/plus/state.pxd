@@ -4,23 +4,18 @@ A variable is *plain* if all its constraints are quadratic, and *general* otherw
 have their own, faster kernels, whatever else is in the problem.
 """
 
-from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, uint64_t, uint8_t
 
 from ccocoa._kernels.arena cimport Arena
+from ccocoa._kernels.comm.endpoint cimport Endpoint
+from ccocoa._kernels.comm.kinds cimport COST_MAP, INQUIRY
+from ccocoa._kernels.comm.traffic cimport Traffic, send_mixed
 from ccocoa._kernels.factors cimport Factors
 from ccocoa._kernels.graph cimport Graph, is_boxed
 from ccocoa._kernels.local_costs cimport Responder
 from ccocoa._kernels.monitor cimport Watch
 from ccocoa._kernels.sums cimport Sums
-from ccocoa._kernels.traffic cimport Traffic, send_mixed
 from ccocoa._kernels.values cimport middle, nearest
-from ccocoa._methods.auto.post cimport Post
-
-
-cdef enum:
-    # In the order of `MESSAGE_KINDS`.
-    PRIORITY, LEVEL, INQUIRY, COST_MAP, LEANING, SET_VALUE, COLOUR, TREE, VALUE, SUM, DERIVATIVE
-    ELIMINATION, KINDS
 
 
 cdef struct Search:
@@ -30,7 +25,7 @@ cdef struct Search:
     const double* start  # optional, and NaN where it gives no value
     double tolerance  # by which a requirement may be missed
     bint may_eliminate
-    const Post* post  # only on a real agent
+    const Endpoint* endpoint  # only on a real agent
     uint64_t seed
     Watch* watch
     int threads
@@ -55,7 +50,7 @@ cdef struct Search:
 cdef inline bint is_general(const Search* search, Py_ssize_t i) noexcept nogil:
     return search.factors != NULL and (
         search.factors.first_term[i + 1] > search.factors.first_term[i]
-        or (search.post != NULL and search.post.is_general[i])
+        or (search.endpoint != NULL and search.endpoint.is_general[i])
     )
 
 

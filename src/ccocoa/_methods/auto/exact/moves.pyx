@@ -5,21 +5,22 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 from ccocoa._kernels.arena cimport Arena, new_arena, release, take
+from ccocoa._kernels.comm.kinds cimport VALUE
+from ccocoa._kernels.comm.network cimport is_ghost, most_over
+from ccocoa._kernels.comm.traffic cimport send
 from ccocoa._kernels.graph cimport (
     INTEGER, PERIODIC, Graph, clamp, degree, has_trait, index_in_domain, is_boxed, is_discrete,
     is_finite_variable, is_fixed, remote_degree, value_count, values_of,
 )
 from ccocoa._kernels.monitor cimport elapsed
-from ccocoa._kernels.network cimport is_ghost, most_over
 from ccocoa._kernels.random cimport FOR_NOISE, draw, stream
-from ccocoa._kernels.traffic cimport send
 from ccocoa._methods.auto.exact.order cimport Choices, Limits, Order, find_order
 from ccocoa._methods.auto.exact.ranges cimport has_ranges
 from ccocoa._methods.auto.exact.tables cimport minimise
 from ccocoa._methods.auto.gathered cimport may_gather, run_gathered
-from ccocoa._methods.auto.standing cimport offer_trial
+from ccocoa._methods.auto.incumbent cimport offer_trial
 from ccocoa._methods.auto.state cimport may_go_on
-from ccocoa._methods.plus.state cimport VALUE, Search, is_general
+from ccocoa._methods.plus.state cimport Search, is_general
 
 cdef enum:
     WIDEST, UP, DOWN, SHAPES  # of windows; the others have one step
@@ -79,7 +80,7 @@ cdef Choices window(
     return Choices(count=below + above + 1, first=x - below * step, step=step, values=values)
 
 
-cdef double affordable_work(const Refinement* run) noexcept nogil:
+cdef double affordable_work(const Subproblem* run) noexcept nogil:
     """About what annealing the component would cost."""
     cdef const Graph* graph = run.search.graph
     cdef double values, sweep = 0
@@ -89,12 +90,12 @@ cdef double affordable_work(const Refinement* run) noexcept nogil:
         sweep += (degree(graph, i) + OWN_WORK) * min(
             values, <double>all_choices(run.search, i).count or values
         )
-    return sweep * max(run.budget.effort, LEAST_EFFORT) * clamp(
+    return sweep * max(run.effort.factor, LEAST_EFFORT) * clamp(
         MOST_SWEEPS * sqrt(FULL_SIZE / graph.size), FEWEST_SWEEPS, MOST_SWEEPS
     )
 
 
-cdef bint offer_best(Refinement* run, Order* order, Limits limits) noexcept nogil:
+cdef bint offer_best(Subproblem* run, Order* order, Limits limits) noexcept nogil:
     """Offer the best combination of the order's choices. Return false if it was not found."""
     cdef Search* search = run.search
     cdef Arena arena = new_arena()
@@ -114,15 +115,15 @@ cdef bint offer_best(Refinement* run, Order* order, Limits limits) noexcept nogi
     return is_found
 
 
-cdef void solve_whole(Refinement* run, void* _context) noexcept nogil:
+cdef void solve_whole(Subproblem* run, void* _context) noexcept nogil:
     cdef Py_ssize_t i, size = run.search.graph.size
     cdef Order order
     cdef Limits limits = Limits(
         work=affordable_work(run), entries=MOST_ENTRIES + <double>ENTRIES_EACH * size,
         combinations=0, key=0,
     )
-    if run.budget.fills_time:
-        limits.work = WORK_A_SECOND * (run.budget.end_time - elapsed(run.search.watch))
+    if run.effort.fills_time:
+        limits.work = WORK_A_SECOND * (run.effort.end_time - elapsed(run.search.watch))
     order.choices = <Choices*>take(&run.search.arena, size, sizeof(Choices))
     if may_go_on(run):
         for i in range(size):
@@ -130,11 +131,11 @@ cdef void solve_whole(Refinement* run, void* _context) noexcept nogil:
         run.is_solved = offer_best(run, &order, limits)
 
 
-cdef bint may_eliminate(const Refinement* run) noexcept nogil:
+cdef bint may_eliminate(const Subproblem* run) noexcept nogil:
     return run.search.may_eliminate and may_gather(run) and may_go_on(run)
 
 
-cdef bint solve_exactly(Refinement* run) noexcept nogil:
+cdef bint solve_exactly(Subproblem* run) noexcept nogil:
     cdef const Graph* graph = run.search.graph
     cdef Py_ssize_t i = 0
     # A lone plain agent's best response is already the answer.
@@ -147,7 +148,7 @@ cdef bint solve_exactly(Refinement* run) noexcept nogil:
     return run.is_solved
 
 
-cdef bint reaches_edge(const Refinement* run, const Choices* choices) noexcept nogil:
+cdef bint reaches_edge(const Subproblem* run, const Choices* choices) noexcept nogil:
     """Say whether a variable's best value is at the end of a window of full width."""
     cdef const Graph* graph = run.search.graph
     cdef Py_ssize_t i
@@ -162,7 +163,7 @@ cdef bint reaches_edge(const Refinement* run, const Choices* choices) noexcept n
     return False
 
 
-cdef void move_whole(Refinement* run, void* _context) noexcept nogil:
+cdef void move_whole(Subproblem* run, void* _context) noexcept nogil:
     """The widest windows' steps double while they fall short. Narrower windows allow larger
     subgraphs, so they take turns with those once the graph has proved too wide."""
     cdef Search* search = run.search
@@ -196,6 +197,6 @@ cdef void move_whole(Refinement* run, void* _context) noexcept nogil:
             shape = (shape + 1) % SHAPES
 
 
-cdef void move_in_windows(Refinement* run) noexcept nogil:
+cdef void move_in_windows(Subproblem* run) noexcept nogil:
     if may_eliminate(run) and has_ranges(run):
         run_gathered(run, move_whole, NULL)

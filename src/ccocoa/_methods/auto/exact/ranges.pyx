@@ -1,40 +1,40 @@
 """Which discrete variables are ranges, whose near values have near costs, and their relaxation."""
 
+from ccocoa._kernels.comm.endpoint cimport BYTE, Items
+from ccocoa._kernels.comm.exchange cimport anyone, tell_neighbours
+from ccocoa._kernels.comm.network cimport is_ghost
 from ccocoa._kernels.factors cimport FORMULA, Factors
 from ccocoa._kernels.graph cimport (
     INTEGER, Graph, has_trait, is_boxed, is_discrete, is_finite_variable, is_fixed, value_count,
 )
-from ccocoa._kernels.network cimport is_ghost
 from ccocoa._kernels.values cimport nearest
-from ccocoa._methods.auto.character cimport HAS_DISCRETE, HAS_HILLS
-from ccocoa._methods.auto.exchange cimport anyone, tell_neighbours
+from ccocoa._methods.auto.features cimport HAS_DISCRETE, RELAXATION_NOT_CONVEX
 from ccocoa._methods.auto.gathered cimport descend
 from ccocoa._methods.auto.newton.barrier cimport DIVERGED
 from ccocoa._methods.auto.newton.descent cimport Aim
-from ccocoa._methods.auto.post cimport BYTE, Items
 from ccocoa._methods.plus.state cimport Search, is_general
 
 cdef enum:
     MOST_LABELS = 64  # consecutive numbers; a longer run of them is hardly a set of colours
 
 
-cdef bint is_range(const Refinement* run, Py_ssize_t i) noexcept nogil:
+cdef bint is_range(const Subproblem* run, Py_ssize_t i) noexcept nogil:
     cdef const Graph* graph = run.search.graph
     if is_fixed(graph, i) or not is_finite_variable(graph, i):
         return has_trait(graph, i, INTEGER) and not is_fixed(graph, i)
-    if not run.character & HAS_HILLS:
+    if not run.features & RELAXATION_NOT_CONVEX:
         return value_count(graph, i) > 2
     return MOST_LABELS < value_count(graph, i) == graph.bounds[2 * i + 1] - graph.bounds[2 * i] + 1
 
 
-cdef bint has_ranges(Refinement* run) noexcept nogil:
+cdef bint has_ranges(Subproblem* run) noexcept nogil:
     cdef const Graph* graph = run.search.graph
     cdef Py_ssize_t i = 0
-    if not run.character & HAS_DISCRETE:
+    if not run.features & HAS_DISCRETE:
         return False
     while i < graph.size and (is_ghost(graph.network, i) or not is_range(run, i)):
         i += 1
-    return anyone(run, i < graph.size)
+    return anyone(&run.comm, i < graph.size)
 
 
 cdef bint has_only_formulas(const Search* search, Py_ssize_t i) noexcept nogil:
@@ -47,7 +47,7 @@ cdef bint has_only_formulas(const Search* search, Py_ssize_t i) noexcept nogil:
     return True
 
 
-cdef bint free_ranges(Refinement* run) noexcept nogil:
+cdef bint free_ranges(Subproblem* run) noexcept nogil:
     """Return whether there is a range among the variables that the relaxation may move."""
     cdef const Graph* graph = run.search.graph
     cdef Py_ssize_t i
@@ -61,12 +61,12 @@ cdef bint free_ranges(Refinement* run) noexcept nogil:
             if not is_ghost(graph.network, i):
                 frees_range |= run.is_free[i]
         else:
-            run.is_free[i] = not run.character & HAS_HILLS
-    tell_neighbours(run, Items(numbers=run.is_free, kind=BYTE, count=1, position=NULL))
-    return anyone(run, frees_range)
+            run.is_free[i] = not run.features & RELAXATION_NOT_CONVEX
+    tell_neighbours(&run.comm, Items(numbers=run.is_free, kind=BYTE, count=1, position=NULL))
+    return anyone(&run.comm, frees_range)
 
 
-cdef bint round_relaxation(Refinement* run) noexcept nogil:
+cdef bint round_relaxation(Subproblem* run) noexcept nogil:
     cdef Py_ssize_t i
     if not (has_ranges(run) and free_ranges(run)):
         return False

@@ -8,16 +8,17 @@ far from 0 the values are.
 from libc.stdint cimport int32_t, int64_t
 
 from ccocoa._kernels.arena cimport new_arena, release, take, take_zeroed
+from ccocoa._kernels.comm.kinds cimport ELIMINATION
+from ccocoa._kernels.comm.traffic cimport send
 from ccocoa._kernels.factors cimport (
     Block, Evaluator, Term, evaluate, owner_of, penalised, scope_of, set_parameters,
 )
 from ccocoa._kernels.graph cimport Graph, are_remote
 from ccocoa._kernels.monitor cimport RUNNING, should_stop_after
 from ccocoa._kernels.programs cimport BATCH, Register, lane_of
-from ccocoa._kernels.traffic cimport send
 from ccocoa._kernels.values cimport field_at
 from ccocoa._methods.auto.exact.order cimport NONE, Bucket, Choices, candidate
-from ccocoa._methods.plus.state cimport ELIMINATION, is_general
+from ccocoa._methods.plus.state cimport is_general
 
 cdef enum:
     MOST_AXES = 64  # each at least doubles a table, so no budget comes near

@@ -2,10 +2,10 @@
 
 from libc.stdint cimport int32_t, int64_t
 
+from ccocoa._kernels.comm.kinds cimport SUM, VALUE
+from ccocoa._kernels.comm.traffic cimport Traffic, send
 from ccocoa._kernels.factors cimport Evaluator, Factors, Term, scope_of
 from ccocoa._kernels.graph cimport Graph, remote_degree
-from ccocoa._kernels.traffic cimport Traffic, send
-from ccocoa._methods.plus.state cimport SUM, VALUE
 
 cdef enum:
     MOST_AXES = 3  # random candidates would cover a point of more variables too thinly

@@ -6,10 +6,10 @@ search, and lowers the barrier and the kinks' width each time it has come near t
 
 from libc.math cimport fabs, isfinite, pow
 
+from ccocoa._kernels.comm.exchange cimport anyone, most_of_all
 from ccocoa._kernels.graph cimport clamp, endless
 from ccocoa._kernels.monitor cimport RUNNING, should_stop
 from ccocoa._kernels.sparse.matrix cimport Matrix
-from ccocoa._methods.auto.exchange cimport anyone, most_of_all
 from ccocoa._methods.auto.newton.expansion cimport Expansion, differentiate, with_ghosts
 from ccocoa._methods.auto.newton.iterate cimport (
     Lengths, accept_trial, centre_duals, enter_interior, find_step, is_equality, load_duals,
@@ -60,7 +60,7 @@ cdef bint is_feasible(const Iterate* it, bint strictly) noexcept nogil:
     for p in range(it.model.free_count, it.model.size):
         allowed = min(0.01 * tolerance, 1e-8 * it.unit[p]) if strictly else 0.5 * tolerance
         is_missed |= fabs(it.residual[p]) > max(allowed, 4e-16 * (fabs(it.point[p]) + it.unit[p]))
-    return not (it.model.has_sums and anyone(it.model.run, is_missed))
+    return not (it.model.has_sums and anyone(&it.model.run.comm, is_missed))
 
 
 cdef bint is_endless_ray(const Iterate* it) noexcept nogil:
@@ -74,13 +74,13 @@ cdef bint is_endless_ray(const Iterate* it) noexcept nogil:
     for p in range(model.free_count):
         if is_counted(model, p):
             longest = max(longest, fabs(step[p]) / it.unit[p])
-    longest = most_of_all(model.run, longest)
+    longest = most_of_all(&model.run.comm, longest)
     if longest < LONG_STEP:
         return False
     for p in range(model.size):
         if is_counted(model, p) and isfinite(it.upper[p] if step[p] > 0 else it.lower[p]):
             is_blocked |= fabs(step[p]) > 1e-10 * longest * it.unit[p]
-    if anyone(model.run, is_blocked):
+    if anyone(&model.run.comm, is_blocked):
         return False
     step = with_ghosts(model, step)
     cdef Total curvature = new_total(model, 0), size = new_total(model, 1)
@@ -104,7 +104,7 @@ cdef bint has_diverged(const Iterate* it) noexcept nogil:
         if fabs(it.point[p]) > endless() and not isfinite(it.upper[p] - it.lower[p]):
             if it.point[p] * it.step[p] > 0 and it.model.gradient[p] * it.step[p] < 0:
                 is_far |= is_counted(&it.model, p)
-    return anyone(it.model.run, is_far)
+    return anyone(&it.model.run.comm, is_far)
 
 
 cdef bint find_direction(Iterate* it, double weight) noexcept nogil:
@@ -252,7 +252,7 @@ cdef double rounding_of_kinks(Iterate* it) noexcept nogil:
     model.batch.width = width
     if not model.has_sums:
         return fabs(cost - model.cost)
-    it.is_too_round = anyone(model.run, it.is_too_round)
+    it.is_too_round = anyone(&model.run.comm, it.is_too_round)
     return fabs(cost - model.cost) + agreed(model, error)
 
 
@@ -298,7 +298,7 @@ cdef bint weaken_drift(Iterate* it, double accuracy) noexcept nogil:
         ):
             it.drift[p] *= 1e-6
             was_strong |= is_counted(&it.model, p)
-    return anyone(it.model.run, was_strong)
+    return anyone(&it.model.run.comm, was_strong)
 
 
 cdef void adapt_hessian(Iterate* it, int halvings, double gain) noexcept nogil:

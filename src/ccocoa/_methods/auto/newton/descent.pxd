@@ -1,7 +1,7 @@
 from libc.stdint cimport uint8_t
 
 from ccocoa._methods.auto.newton.barrier cimport Ending
-from ccocoa._methods.auto.state cimport Refinement
+from ccocoa._methods.auto.state cimport Subproblem
 
 
 cdef struct Aim:
@@ -14,10 +14,10 @@ cdef struct Aim:
 
 
 # Move x to a local minimum that meets the requirements. BLOCKED means that none was found.
-cdef Ending descend(Refinement* run, double* x, Aim aim) noexcept nogil
+cdef Ending descend(Subproblem* run, double* x, Aim aim) noexcept nogil
 
 # Say whether elimination shows the quadratic costs to be convex in the free variables.
-cdef bint proves_convex(Refinement* run, const uint8_t* is_free) noexcept nogil
+cdef bint proves_convex(Subproblem* run, const uint8_t* is_free) noexcept nogil
 
 # Free what the two keep from call to call.
-cdef void end_descents(Refinement* run) noexcept nogil
+cdef void end_descents(Subproblem* run) noexcept nogil

@@ -5,13 +5,14 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcmp, memcpy, memset
 
 from ccocoa._kernels.arena cimport Arena, release, take, take_zeroed
+from ccocoa._kernels.comm.budget cimport descent_reserve, has_room, stop_for_budget
+from ccocoa._kernels.comm.exchange cimport (
+    anyone, doubles, find_most_of_sums, most_of_all, tell_neighbours,
+)
 from ccocoa._kernels.graph cimport PERIODIC, Graph, clamp, endless, has_trait, is_fixed
 from ccocoa._kernels.monitor cimport RUNNING
 from ccocoa._kernels.sums cimport Sums, violation_of
-from ccocoa._methods.auto.allowance cimport descent_reserve, has_room, stop_for_allowance
-from ccocoa._methods.auto.exchange cimport (
-    anyone, doubles, find_most_of_sums, most_of_all, tell_neighbours,
-)
+from ccocoa._methods.auto.incumbent cimport assess
 from ccocoa._methods.auto.newton.barrier cimport (
     BLOCKED, CONVERGED, DIVERGED, RESTORED, UNDEFINED, UNFINISHED, follow_barrier,
     predict_and_correct,
@@ -27,8 +28,7 @@ from ccocoa._methods.auto.newton.line_search cimport scaled_violation
 from ccocoa._methods.auto.newton.pattern cimport create_expansion
 from ccocoa._methods.auto.newton.system cimport RIGHT, is_semidefinite, prepare
 from ccocoa._methods.auto.newton.totals cimport Total, add, agree_on_both, agreed, new_total
-from ccocoa._methods.auto.standing cimport judge
-from ccocoa._methods.auto.state cimport Standing
+from ccocoa._methods.auto.state cimport Quality
 from ccocoa._methods.plus.state cimport Search, sum_count
 
 cdef enum:
@@ -58,7 +58,7 @@ cdef struct Workspace:
     Py_ssize_t too_many  # free variables, of which elimination was given up; or 0
 
 
-cdef void end_descents(Refinement* run) noexcept nogil:
+cdef void end_descents(Subproblem* run) noexcept nogil:
     if run.descent != NULL:
         release(&(<Workspace*>run.descent).arena)
 
@@ -77,7 +77,7 @@ cdef bint differ(
     return False
 
 
-cdef Iterate* iterate_for(Refinement* run, const uint8_t* is_free) noexcept nogil:
+cdef Iterate* iterate_for(Subproblem* run, const uint8_t* is_free) noexcept nogil:
     """The order of elimination serves again while the same variables are free."""
     cdef Search* search = run.search
     cdef Py_ssize_t size = search.graph.size
@@ -86,7 +86,7 @@ cdef Iterate* iterate_for(Refinement* run, const uint8_t* is_free) noexcept nogi
     cdef Workspace* work = <Workspace*>run.descent
     if search.arena.failed:
         return NULL
-    if work.is_free != NULL and not anyone(run, differ(search.graph, work.is_free, is_free, 1)):
+    if work.is_free != NULL and not anyone(&run.comm, differ(search.graph, work.is_free, is_free, 1)):
         return &work.iterate
     # Finding a graph too wide takes a while, and holding a few variables will not narrow it.
     cdef Py_ssize_t too_many = work.too_many
@@ -107,7 +107,7 @@ cdef Iterate* iterate_for(Refinement* run, const uint8_t* is_free) noexcept nogi
     return NULL if work.arena.failed else &work.iterate
 
 
-cdef bint proves_convex(Refinement* run, const uint8_t* is_free) noexcept nogil:
+cdef bint proves_convex(Subproblem* run, const uint8_t* is_free) noexcept nogil:
     cdef Iterate* it = iterate_for(run, is_free)
     return it != NULL and is_semidefinite(&it.system)
 
@@ -179,7 +179,7 @@ cdef void estimate_multipliers(Iterate* it) noexcept nogil:
     for p in range(it.model.free_count, it.model.size):
         is_given |= it.multiplier[p] != 0
         it.target[p] = 0
-    if anyone(it.model.run, is_given):
+    if anyone(&it.model.run.comm, is_given):
         return
     it.damping = 1  # so much that the step is close to a least-squares fit of the gradient
     set_diagonal(it)
@@ -243,7 +243,7 @@ cdef Ending restore(Iterate* it, double fraction, int64_t* steps_left) noexcept 
     for p in range(it.model.free_count, it.model.size):
         it.softness[p] = 0 if is_definition(it, p) else it.unit[p] * it.unit[p]
         enough = min(enough, 0.1 * it.model.run.search.tolerance / it.unit[p])
-    enough = -most_of_all(it.model.run, -enough)
+    enough = -most_of_all(&it.model.run.comm, -enough)
     cdef double goal = max(fraction * scaled_violation(it, it.residual), enough, 1e-15)
     cdef Ending ending = soften(it, goal, FAR_MARGIN, steps_left)
     harden(it)
@@ -260,7 +260,7 @@ cdef double largest_violation(const Iterate* it) noexcept nogil:
     cdef double largest = 0
     for p in range(it.model.free_count, it.model.size):
         largest = max(largest, violation_at(it, p))
-    return most_of_all(it.model.run, largest)
+    return most_of_all(&it.model.run.comm, largest)
 
 
 cdef void allow_violations(Iterate* it, double least, double allowance) noexcept nogil:
@@ -275,7 +275,7 @@ cdef void allow_violations(Iterate* it, double least, double allowance) noexcept
 cdef void violate_least(Workspace* work) noexcept nogil:
     """Lower the largest violation, and then the cost without raising that.
 
-    The least squares beyond an allowance show by how much the allowance falls short: a Newton step
+    The least squares beyond a budget show by how much the budget falls short: a Newton step
     toward the least one that can be met. Only sums that are in conflict get it.
     """
     cdef Iterate* it = &work.iterate
@@ -338,7 +338,7 @@ cdef inline bint is_pressed(
     return dual * inverse_distance * it.unit[p] * it.unit[p] > it.slope_unit
 
 
-cdef void price_idle_sums(Refinement* run, double* can_move, double* prices) noexcept nogil:
+cdef void price_idle_sums(Subproblem* run, double* can_move, double* prices) noexcept nogil:
     """A sum that was just judged to be fixed strictly within its limits has no price."""
     cdef const Sums* sums = run.search.sums
     cdef Py_ssize_t k, e
@@ -347,7 +347,7 @@ cdef void price_idle_sums(Refinement* run, double* can_move, double* prices) noe
         while e < sums.start[k + 1] and is_fixed(run.search.graph, sums.member[e]):
             e += 1
         can_move[k] = e < sums.start[k + 1]
-    find_most_of_sums(run, can_move)
+    find_most_of_sums(&run.comm, can_move)
     for k in range(sums.count):
         if can_move[k] == 0 and sums.limits[2 * k] < run.sum_values[k] < sums.limits[2 * k + 1]:
             prices[k] = 0
@@ -355,23 +355,23 @@ cdef void price_idle_sums(Refinement* run, double* can_move, double* prices) noe
 
 cdef void finish(Workspace* work, double* x, double* prices) noexcept nogil:
     cdef Iterate* it = &work.iterate
-    cdef Refinement* run = it.model.run
+    cdef Subproblem* run = it.model.run
     cdef Py_ssize_t p, size = run.search.graph.size * sizeof(double)
     copy_out(it, x, False)
     memcpy(work.spare, x, size)
     copy_out(it, work.spare, True)
-    cdef Standing inner, snapped
-    if anyone(run, differ(run.search.graph, x, work.spare, sizeof(double))):
-        tell_neighbours(run, doubles(work.spare))
-        inner = judge(run, x)
-        snapped = judge(run, work.spare)
+    cdef Quality inner, snapped
+    if anyone(&run.comm, differ(run.search.graph, x, work.spare, sizeof(double))):
+        tell_neighbours(&run.comm, doubles(work.spare))
+        inner = assess(run, x)
+        snapped = assess(run, work.spare)
         if snapped.violation <= max(inner.violation, 0.1 * run.search.tolerance) and (
             snapped.cost <= inner.cost + 1e-9 * fabs(inner.cost) * (it.required_count > 0)
         ):
             memcpy(x, work.spare, size)
     if prices == NULL or run.search.sums == NULL:
         return
-    judge(run, x)
+    assess(run, x)
     price_idle_sums(run, it.model.values, prices)
     for p in range(it.model.free_count, it.model.size):
         prices[it.model.item[p]] = 0.0 - it.multiplier[p]
@@ -390,7 +390,7 @@ cdef int64_t most_steps(const Iterate* it) noexcept nogil:
     return <int64_t>clamp(2e11 / work, 500, 1000 + 5 * it.model.whole_free_count)
 
 
-cdef Ending run_descent(Refinement* run, double* x, Aim aim) noexcept nogil:
+cdef Ending run_descent(Subproblem* run, double* x, Aim aim) noexcept nogil:
     cdef Iterate* it = iterate_for(run, aim.is_free)
     cdef Workspace* work = <Workspace*>run.descent
     cdef Ending ending = BLOCKED
@@ -437,11 +437,11 @@ cdef Ending run_descent(Refinement* run, double* x, Aim aim) noexcept nogil:
     return UNFINISHED if run.search.watch.verdict != RUNNING else ending
 
 
-cdef Ending descend(Refinement* run, double* x, Aim aim) noexcept nogil:
-    if not has_room(run, descent_reserve(run), 2):
-        stop_for_allowance(run)
+cdef Ending descend(Subproblem* run, double* x, Aim aim) noexcept nogil:
+    if not has_room(&run.comm, descent_reserve(&run.comm), 2):
+        stop_for_budget(&run.comm)
         return UNFINISHED
-    run.allowance.is_descending = True
+    run.comm.budget.is_descending = True
     cdef Ending ending = run_descent(run, x, aim)
-    run.allowance.is_descending = False
+    run.comm.budget.is_descending = False
     return ending

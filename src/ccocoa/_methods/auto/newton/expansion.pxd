@@ -4,7 +4,7 @@ from ccocoa._kernels.exact cimport ExactSum
 from ccocoa._kernels.factors cimport Block, Evaluator
 from ccocoa._kernels.sparse.matrix cimport Matrix
 from ccocoa._methods.auto.newton.terms cimport Batch, pair_count
-from ccocoa._methods.auto.state cimport Refinement
+from ccocoa._methods.auto.state cimport Subproblem
 
 
 cdef struct Source:
@@ -21,7 +21,7 @@ cdef struct Expansion:
     # A component's cost and sums to second order, in the variables that are free to move. *Nodes*
     # are those variables, and after them the sums that involve one. The matrix has the Hessian of
     # the Lagrangian among the variables, and in each sum's row its gradient.
-    Refinement* run
+    Subproblem* run
     Py_ssize_t free_count, size
     int32_t* item  # by node: its variable or sum
     int32_t* node  # by variable; `size` for one that is held

@@ -3,23 +3,21 @@
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memset
 
-from ccocoa._kernels.exact cimport add_term
-from ccocoa._kernels.graph cimport Graph
-from ccocoa._kernels.network cimport is_ghost
-from ccocoa._kernels.programs cimport BATCH, Register, lane_of
-from ccocoa._kernels.sums cimport Sums, linear_value
-from ccocoa._kernels.traffic cimport send
-from ccocoa._methods.auto.exchange cimport (
+from ccocoa._kernels.comm.endpoint cimport Items
+from ccocoa._kernels.comm.exchange cimport (
     add_linear_parts, add_up_sums, count_sum_round, doubles, tell_neighbours,
 )
-from ccocoa._methods.auto.newton.terms cimport (
-    Smooth, far, find_derivatives, find_values, forget,
-)
+from ccocoa._kernels.comm.kinds cimport DERIVATIVE
+from ccocoa._kernels.comm.network cimport is_ghost
+from ccocoa._kernels.comm.traffic cimport send
+from ccocoa._kernels.exact cimport add_term
+from ccocoa._kernels.graph cimport Graph
+from ccocoa._kernels.programs cimport BATCH, Register, lane_of
+from ccocoa._kernels.sums cimport Sums, linear_value
+from ccocoa._methods.auto.newton.terms cimport Smooth, far, find_derivatives, find_values, forget
 from ccocoa._methods.auto.newton.totals cimport (
     Total, add, add_anyway, agree_on_both, agreed, new_total,
 )
-from ccocoa._methods.auto.post cimport Items
-from ccocoa._methods.plus.state cimport DERIVATIVE
 
 
 cdef void forget_steps(Expansion* model) noexcept nogil:
@@ -65,7 +63,7 @@ cdef void add_own_values(
         if not is_ghost(model.run.search.graph.network, block.scopes[row * block.arity]):
             value = source.weight * lane_of(model.batch.results[0], row - first)
             if block.targets != NULL:
-                add_term(model.run.partial_sums + block.targets[row], value)
+                add_term(model.run.comm.partial_sums + block.targets[row], value)
             else:
                 add_term(model.totals, value)
                 add_term(model.totals + 1, fabs(value))
@@ -120,13 +118,13 @@ cdef const double* with_ghosts(const Expansion* model, const double* vector) noe
     items.position = model.node
     if model.run.search.graph.network != NULL:
         vector = <double*>memcpy(model.spread, vector, model.size * sizeof(double))
-    tell_neighbours(model.run, items)
+    tell_neighbours(&model.run.comm, items)
     return vector
 
 
 cdef void tell_point(Expansion* model, double* point) noexcept nogil:
     cdef Py_ssize_t p
-    tell_neighbours(model.run, doubles(model.x))
+    tell_neighbours(&model.run.comm, doubles(model.x))
     if model.run.search.graph.network != NULL:
         for p in range(model.free_count):
             point[p] = model.x[model.item[p]]
@@ -140,10 +138,10 @@ cdef void add_up_values(Expansion* model) noexcept nogil:
         if model.sources[s].block.targets != NULL:
             add_values(model, model.sources + s)
     if model.totals != NULL:
-        add_linear_parts(model.run, model.x)
-        add_up_sums(model.run, model.values)
+        add_linear_parts(&model.run.comm, model.x)
+        add_up_sums(&model.run.comm, model.values)
         return
-    count_sum_round(model.run)
+    count_sum_round(&model.run.comm)
     for p in range(model.free_count, model.size):
         k = model.item[p]
         model.values[k] = linear_value(sums, k, model.x, model.values[k])

@@ -5,9 +5,9 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from ccocoa._kernels.arena cimport take_zeroed
+from ccocoa._kernels.comm.exchange cimport add_up, count_sum_round, find_most_of_sums
 from ccocoa._kernels.graph cimport clamp
 from ccocoa._kernels.sparse.matrix cimport Matrix
-from ccocoa._methods.auto.exchange cimport add_up, count_sum_round, find_most_of_sums
 from ccocoa._methods.auto.newton.expansion cimport differentiate, evaluate_at
 from ccocoa._methods.auto.newton.system cimport RIGHT, create_system, solve
 from ccocoa._methods.auto.newton.totals cimport Total, add, agree_on_both, is_counted, new_total
@@ -53,11 +53,11 @@ cdef void measure_sums(Iterate* it) noexcept nogil:
                 unit = max(unit, fabs(matrix.value[e]) * it.unit[matrix.column[e]])
         it.unit[p] = unit
     if model.by_sum == NULL:
-        count_sum_round(model.run)
+        count_sum_round(&model.run.comm)
         return
     for p in range(model.free_count, model.size):
         model.by_sum[model.item[p]] = it.unit[p]
-    find_most_of_sums(model.run, model.by_sum)
+    find_most_of_sums(&model.run.comm, model.by_sum)
     for p in range(model.free_count, model.size):
         it.unit[p] = model.by_sum[model.item[p]]
 
@@ -140,7 +140,7 @@ cdef bint enter_interior(Iterate* it, double margin) noexcept nogil:
         if is_counted(model, p):
             counts[0] += (it.lower_inverse[p] > 0) + (it.upper_inverse[p] > 0)
             counts[1] += p >= model.free_count and not is_definition(it, p)
-    add_up(model.run, counts, 2, NULL, 0)
+    add_up(&model.run.comm, counts, 2, NULL, 0)
     it.bound_count, it.required_count = counts[0], counts[1]
     it.damping = it.least_damping = it.last_damping = 0
     it.bends = False
@@ -250,7 +250,7 @@ cdef Lengths longest_steps(const Iterate* it, double fraction) noexcept nogil:
         if -it.upper_step[p] > fraction * it.upper_dual[p]:
             dual = max(dual, -it.upper_step[p] / it.upper_dual[p])
     cdef double[2] most = [primal, dual]
-    add_up(it.model.run, NULL, 0, most, 2)
+    add_up(&it.model.run.comm, NULL, 0, most, 2)
     return Lengths(primal=fraction / most[0], dual=fraction / most[1])
 
 

@@ -4,18 +4,16 @@ from libc.stdint cimport INT32_MAX, int32_t, int64_t
 from libc.string cimport memset
 
 from ccocoa._kernels.arena cimport new_arena, release, take, take_zeroed
+from ccocoa._kernels.comm.exchange cimport add_up, find_most_of_sums
+from ccocoa._kernels.comm.network cimport is_ghost
 from ccocoa._kernels.exact cimport ExactSum, clear_sum
 from ccocoa._kernels.factors cimport Block, Evaluator, Factors
 from ccocoa._kernels.graph cimport Graph
-from ccocoa._kernels.network cimport is_ghost
 from ccocoa._kernels.programs cimport BATCH, Register
 from ccocoa._kernels.sparse.matrix cimport Matrix, build_matrix
 from ccocoa._kernels.sums cimport Sums
-from ccocoa._methods.auto.exchange cimport add_up, find_most_of_sums
 from ccocoa._methods.auto.newton.expansion cimport Source, slot_count
-from ccocoa._methods.auto.newton.terms cimport (
-    Smooth, list_pairs, pair_count, room_for, state_count,
-)
+from ccocoa._methods.auto.newton.terms cimport Smooth, list_pairs, pair_count, room_for, state_count
 from ccocoa._methods.auto.newton.totals cimport is_counted
 from ccocoa._methods.plus.state cimport Search, sum_count
 
@@ -138,7 +136,7 @@ cdef void add_sources(
         for k in range(block.count * block.arity):
             can_move |= model.node[block.scopes[k]] < model.size
         model.has_sources |= can_move or block.targets != NULL
-        if not (can_move or block.targets != NULL or model.run.keeps_to_rounds):
+        if not (can_move or block.targets != NULL or model.run.comm.as_agents):
             continue
         source, smooth = model.sources + model.source_count, <const Smooth*>block.smooth
         model.source_count += 1
@@ -183,7 +181,7 @@ cdef void number_nodes(Expansion* model, const uint8_t* is_free) noexcept nogil:
             e += 1
         model.values[k] = e < search.sums.start[k + 1]
     if search.sums != NULL:
-        find_most_of_sums(model.run, model.values)
+        find_most_of_sums(&model.run.comm, model.values)
     for k in range(sum_count(search)):
         if model.values[k] > 0:
             model.item[count] = <int32_t>k
@@ -209,7 +207,7 @@ cdef void share_out_nodes(Expansion* model, Arena* arena) noexcept nogil:
     for p in range(model.free_count):
         model.is_counted[p] = not is_ghost(search.graph.network, model.item[p])
     for p in range(model.free_count, model.size):
-        model.is_counted[p] = search.post == NULL or search.post.owns_sum[model.item[p]]
+        model.is_counted[p] = search.endpoint == NULL or search.endpoint.owns_sum[model.item[p]]
 
 
 cdef void measure_whole(Expansion* model) noexcept nogil:
@@ -226,7 +224,7 @@ cdef void measure_whole(Expansion* model) noexcept nogil:
             counts[1] += is_counted(model, p)
             for e in range(matrix.start[p], matrix.start[p + 1]):
                 counts[2] += is_counted(model, matrix.column[e])
-    add_up(model.run, counts, 3, flags, 4)
+    add_up(&model.run.comm, counts, 3, flags, 4)
     model.whole_free_count, model.whole_size, model.whole_entries = counts[0], counts[1], counts[2]
     model.has_kinks, model.is_least_squares = flags[0] > 0, flags[1] > 0
     model.has_curved_sums, model.has_sources = flags[2] > 0, flags[3] > 0
@@ -234,7 +232,7 @@ cdef void measure_whole(Expansion* model) noexcept nogil:
 
 
 cdef void create_expansion(
-    Expansion* model, Refinement* run, const uint8_t* is_free, Arena* arena
+    Expansion* model, Subproblem* run, const uint8_t* is_free, Arena* arena
 ) noexcept nogil:
     cdef Search* search = run.search
     cdef Py_ssize_t blocks = 0, size = search.graph.size, sums = sum_count(search)
@@ -259,7 +257,7 @@ cdef void create_expansion(
     if search.factors != NULL:
         add_sources(model, search.factors, &search.responders.evaluator, search.graph.sign, arena)
     create_batch(model, arena)
-    if run.keeps_to_rounds:
+    if run.comm.as_agents:
         share_out_nodes(model, arena)
     if not arena.failed:
         build_pattern(model, arena)

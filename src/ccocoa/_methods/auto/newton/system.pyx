@@ -5,18 +5,17 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
 from ccocoa._kernels.arena cimport take
+from ccocoa._kernels.comm.exchange cimport add_up_sums, charge_tree_sum, count_sum_round
+from ccocoa._kernels.comm.kinds cimport ELIMINATION
+from ccocoa._kernels.comm.traffic cimport send_mixed
 from ccocoa._kernels.exact cimport add_term
 from ccocoa._kernels.monitor cimport RUNNING
-from ccocoa._kernels.sparse.elimination cimport (
-    Inertia, factorise, plan_elimination, solve_factored,
-)
+from ccocoa._kernels.sparse.elimination cimport Inertia, factorise, plan_elimination, solve_factored
 from ccocoa._kernels.sparse.matrix cimport Matrix, multiply
 from ccocoa._kernels.sparse.minres cimport Iteration, Spread, minres
-from ccocoa._kernels.traffic cimport send_mixed
-from ccocoa._methods.auto.exchange cimport add_up_sums, count_sum_round, pay_for_tree_sum
 from ccocoa._methods.auto.newton.expansion cimport with_ghosts
 from ccocoa._methods.auto.newton.totals cimport Total, add, agreed, new_total
-from ccocoa._methods.plus.state cimport ELIMINATION, Search
+from ccocoa._methods.plus.state cimport Search
 
 cdef enum:
     MOST_CORRECTIONS = 8  # of a step that came from regularised factors
@@ -85,10 +84,10 @@ cdef void add_up_rows(
             if model.is_counted[matrix.column[e]]:
                 entry, other = matrix.value[e], by_column[matrix.column[e]]
                 add_term(
-                    model.run.partial_sums + model.item[p],
+                    model.run.comm.partial_sums + model.item[p],
                     entry * entry / other if divides else entry * other,
                 )
-    add_up_sums(model.run, model.by_sum)
+    add_up_sums(&model.run.comm, model.by_sum)
     for p in range(model.free_count, model.size):
         totals[p] += model.by_sum[model.item[p]]
 
@@ -108,10 +107,10 @@ cdef void find_weights(System* system) noexcept nogil:
                 weights[matrix.column[e]] += grip * matrix.value[e] * matrix.value[e]
     for p in range(free_count):
         weights[p] = max(weights[p], WEAKEST_WEIGHT * system.scale[p])
-    if system.model.has_sums and system.model.run.keeps_to_rounds:
+    if system.model.has_sums and system.model.run.comm.as_agents:
         add_up_rows(system.model, weights, True, weights)
     elif system.model.has_sums:
-        count_sum_round(system.model.run)
+        count_sum_round(&system.model.run.comm)
         for p in range(free_count, matrix.size):
             for e in range(matrix.start[p], matrix.start[p + 1]):
                 weights[p] += matrix.value[e] * matrix.value[e] / weights[matrix.column[e]]
@@ -200,9 +199,9 @@ cdef void count_steps(Expansion* model, int64_t steps) noexcept nogil:
     for _ in range(steps):
         with_ghosts(model, NULL)
         if model.has_sums:
-            count_sum_round(model.run)
-        pay_for_tree_sum(model.run, 1)
-        pay_for_tree_sum(model.run, 1)
+            count_sum_round(&model.run.comm)
+        charge_tree_sum(&model.run.comm, 1)
+        charge_tree_sum(&model.run.comm, 1)
 
 
 cdef void multiply_in_rounds(void* expansion, const double* vector, double* product) noexcept nogil:
@@ -226,7 +225,7 @@ cdef double dot_in_rounds(
 
 cdef void apply(System* system, const double* vector, double* product) noexcept nogil:
     cdef Py_ssize_t p
-    if system.model.run.keeps_to_rounds:
+    if system.model.run.comm.as_agents:
         multiply_in_rounds(system.model, vector, product)
     else:
         multiply(&system.model.matrix, vector, product)
@@ -305,7 +304,7 @@ cdef bint curves_upward(System* system, const double* step) noexcept nogil:
 
 cdef Definiteness solve(System* system, const double* right, double* step) noexcept nogil:
     cdef Expansion* model = system.model
-    cdef bint has_sums = model.has_sums, in_rounds = model.run.keeps_to_rounds
+    cdef bint has_sums = model.has_sums, in_rounds = model.run.comm.as_agents
     cdef Iteration iteration
     cdef Spread spread = Spread(context=model, multiply=multiply_in_rounds, dot=dot_in_rounds)
     if system.eliminates:

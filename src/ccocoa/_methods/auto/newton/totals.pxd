@@ -6,8 +6,8 @@ counts on one agent alone. Otherwise plain sums are quicker.
 
 from libc.stdint cimport uint8_t
 
+from ccocoa._kernels.comm.exchange cimport add_up_exactly, charge_tree_sum
 from ccocoa._kernels.exact cimport ExactSum, add_term, finish_sum
-from ccocoa._methods.auto.exchange cimport add_up_exactly, pay_for_tree_sum
 from ccocoa._methods.auto.newton.expansion cimport Expansion
 
 
@@ -47,16 +47,16 @@ cdef inline void add_anyway(Total* total, double term) noexcept nogil:
 
 cdef inline double agreed(const Expansion* model, Total total) noexcept nogil:
     if total.exact == NULL:
-        pay_for_tree_sum(model.run, 1)
+        charge_tree_sum(&model.run.comm, 1)
         return total.value
-    add_up_exactly(model.run, total.exact, 1)
+    add_up_exactly(&model.run.comm, total.exact, 1)
     return finish_sum(total.exact)
 
 
 cdef inline void agree_on_both(const Expansion* model, Total* first, Total* second) noexcept nogil:
     """Set the values of the totals in slots 0 and 1."""
     if first.exact == NULL:
-        pay_for_tree_sum(model.run, 2)
+        charge_tree_sum(&model.run.comm, 2)
     else:
-        add_up_exactly(model.run, first.exact, 2)
+        add_up_exactly(&model.run.comm, first.exact, 2)
         first.value, second.value = finish_sum(first.exact), finish_sum(second.exact)

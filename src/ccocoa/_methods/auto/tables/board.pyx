@@ -3,13 +3,13 @@
 from libc.stdint cimport int32_t, uint64_t
 
 from ccocoa._kernels.arena cimport take, take_zeroed
+from ccocoa._kernels.comm.kinds cimport VALUE
+from ccocoa._kernels.comm.traffic cimport send
 from ccocoa._kernels.graph cimport identity_of, remote_degree
 from ccocoa._kernels.groups cimport Groups, group_owned, members_of
 from ccocoa._kernels.random cimport FOR_ORDER, draw, stream
 from ccocoa._kernels.tables.fields cimport fill_field, lay_out
 from ccocoa._kernels.tables.state cimport Mover, paid
-from ccocoa._kernels.traffic cimport send
-from ccocoa._methods.plus.state cimport VALUE
 
 cdef enum:
     PRIORITIES = 16  # enough to keep chains of waiting neighbours short

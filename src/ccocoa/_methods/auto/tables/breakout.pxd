@@ -9,7 +9,7 @@ cdef struct Breakout:
     double negligible  # a smaller cost is only rounding
 
 
-# Count the terms of two variables that pay anything, or return infinity if any other does.
+# Count the terms of two variables that charge anything, or return infinity if any other does.
 cdef double count_conflicts(const Board* board) noexcept nogil
 
 # Give a turn to each variable that pays anything. Return about how many nanoseconds that took.

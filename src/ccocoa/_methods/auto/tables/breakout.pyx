@@ -6,12 +6,12 @@ conflicts, so the search leaves every local minimum, and hard pairs come to be s
 
 from libc.math cimport INFINITY
 
+from ccocoa._kernels.comm.kinds cimport COST_MAP, VALUE
+from ccocoa._kernels.comm.traffic cimport send
 from ccocoa._kernels.graph cimport identity_of
 from ccocoa._kernels.random cimport draw
 from ccocoa._kernels.tables.state cimport Cost, Link, Mover, paid
-from ccocoa._kernels.traffic cimport send
 from ccocoa._methods.auto.tables.state cimport messages_between
-from ccocoa._methods.plus.state cimport COST_MAP, VALUE
 
 
 cdef double count_conflicts(const Board* board) noexcept nogil:

@@ -9,13 +9,13 @@ from cpython.pycapsule cimport PyCapsule_New
 from libc.math cimport log
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
+from ccocoa._kernels.comm.kinds cimport COST_MAP, INQUIRY, VALUE
+from ccocoa._kernels.comm.traffic cimport send
 from ccocoa._kernels.graph cimport identity_of
 from ccocoa._kernels.lanes cimport WIDTH, add, all_less, load, mul, splat, store, sub, vec
 from ccocoa._kernels.random cimport draw
 from ccocoa._kernels.tables.state cimport Board, Cost, Link, Mover, Turns, entry_of
-from ccocoa._kernels.traffic cimport send
 from ccocoa._methods.auto.tables.state cimport Moves, messages_between
-from ccocoa._methods.plus.state cimport COST_MAP, INQUIRY, VALUE
 
 cdef enum:
     QUANTILES = 1 << 12

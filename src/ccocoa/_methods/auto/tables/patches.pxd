@@ -1,5 +1,5 @@
 from libc.math cimport pow
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t, uint8_t
 
 from ccocoa._kernels.monitor cimport Watch
 from ccocoa._kernels.tables.state cimport Board

@@ -4,12 +4,12 @@ Parts of a component freeze independently, and a run of the whole is seldom luck
 """
 
 from ccocoa._kernels.arena cimport take, take_zeroed
+from ccocoa._kernels.comm.kinds cimport SUM, TREE
+from ccocoa._kernels.comm.traffic cimport send
 from ccocoa._kernels.monitor cimport should_stop_after
 from ccocoa._kernels.random cimport draw
 from ccocoa._kernels.tables.state cimport Cost, Mover, Turns
-from ccocoa._kernels.traffic cimport send
 from ccocoa._methods.auto.tables.state cimport messages_between
-from ccocoa._methods.plus.state cimport SUM, TREE
 
 cdef double REHEAT = 1.5  # a patch is held by its surroundings, so it takes more heat to melt
 

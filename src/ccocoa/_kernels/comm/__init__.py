@@ -1,0 +1,1 @@
+"""The communicator: all that agents tell one another, and the counts of it."""

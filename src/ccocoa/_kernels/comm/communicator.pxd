@@ -1,0 +1,63 @@
+"""How the agents of one connected component reach one another.
+
+There are three back ends. In one process nothing need be sent, and exchanges are only counted. On
+an MPI rank they go through the graph's `Network`, and on a real agent through its `Endpoint`.
+`exchange.pxd` has the exchanges, and `budget.pxd` the limits on them.
+"""
+
+from libc.stdint cimport int64_t
+
+from ccocoa._kernels.comm.endpoint cimport Endpoint
+from ccocoa._kernels.comm.kinds cimport SUM
+from ccocoa._kernels.comm.traffic cimport Traffic
+from ccocoa._kernels.exact cimport ExactSum
+from ccocoa._kernels.forest cimport Tree, count_tree_sum
+from ccocoa._kernels.graph cimport Graph
+from ccocoa._kernels.monitor cimport Watch
+from ccocoa._kernels.sums cimport Sums
+
+
+cdef struct Expense:
+    double messages, rounds
+
+
+cdef struct Budget:
+    # What is left of `max_messages` and `max_rounds`, and what each exchange takes from that.
+    bint is_limited, is_descending
+    bint has_cut  # it ended the search early
+    bint is_spent
+    Expense left
+    double pass_rounds  # the most that the first pass can have taken
+    double links, general_links  # half-edges between agents, and those from general variables
+    double hop  # the rounds in which neighbours hear of a value, with those of private costs
+    Expense sweep[2]  # of the plain variables, and of the general ones
+    Expense tree_sum, sum_round, assessment
+    void (*on_overrun)(void* context) noexcept nogil
+    void* context
+
+
+cdef struct SumTrees:
+    # The trees over which the members of all sums add them up.
+    int64_t links, depth
+    int64_t numbers  # that go up those links
+
+
+cdef struct Communicator:
+    const Graph* graph
+    const Sums* sums  # or NULL
+    const Tree* tree
+    const Endpoint* endpoint  # only on a real agent
+    Traffic* traffic
+    Watch* watch
+    # Only what real agents can do is done, with the same results on any division into parts.
+    bint as_agents
+    Budget budget
+    SumTrees sum_trees
+    ExactSum* partial_sums  # by sum, with `as_agents`
+    int64_t general_remote_links  # half-edges from this part's general variables to other agents
+    Py_ssize_t colours[2]  # of the plain variables, and of the general ones
+
+
+cdef inline void count_sums(Communicator* comm, int64_t numbers) noexcept nogil:
+    """Count a tree sum that one process has no need to take."""
+    count_tree_sum(comm.traffic, SUM, comm.tree, numbers)

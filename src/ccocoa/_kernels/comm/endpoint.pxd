@@ -1,0 +1,37 @@
+"""How the kernels of a real agent reach other agents. Each call returns once they have answered."""
+
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from ccocoa._kernels.exact cimport ExactSum
+
+
+cdef enum Number:  # by its size in bytes
+    BYTE = 1
+    FLOAT = 4
+    DOUBLE = 8
+
+
+cdef struct Items:
+    # `count` numbers for each variable. Those of variable i are at position[i], or at i.
+    void* numbers
+    Number kind
+    Py_ssize_t count
+    const int32_t* position
+
+
+cdef struct Speakers:
+    int32_t colour  # or -1 for all variables, plain and general
+    bint are_general
+
+
+cdef struct Endpoint:
+    void* agent
+    const uint8_t* owns_sum  # one member of each sum answers for its constant and its slack
+    const uint8_t* is_general  # by variable, since a ghost's other costs are not known here
+    void (*tell)(void* agent, Items items, Speakers speakers) noexcept nogil
+    void (*add_up)(
+        void* agent, int64_t* integers, Py_ssize_t count, double* maxima, Py_ssize_t maxima_count
+    ) noexcept nogil
+    # Over the members of each sum. One of the two arrays, which are by sum, is NULL.
+    void (*add_up_sums)(void* agent, ExactSum* totals, double* maxima) noexcept nogil
+    void (*colour)(void* agent) noexcept nogil

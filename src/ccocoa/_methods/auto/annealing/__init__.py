@@ -1,0 +1,1 @@
+"""Noisy best responses in replicas, and merging them."""

@@ -1,0 +1,1 @@
+"""Going downhill to a local minimum."""

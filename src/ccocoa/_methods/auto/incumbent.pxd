@@ -1,0 +1,18 @@
+from ccocoa._methods.auto.state cimport Quality, Subproblem
+
+
+# Set `run.sum_values`, and the hidden variables of x.
+cdef void find_sum_values(Subproblem* run, double* x) noexcept nogil
+
+cdef double add_up_costs(Subproblem* run, const double* x) noexcept nogil
+
+# Judge an assignment of a component, after setting its hidden variables.
+cdef Quality assess(Subproblem* run, double* x) noexcept nogil
+
+# Adopt the trial, with its prices, if it is better than the search's x.
+cdef void offer_trial(Subproblem* run, bint is_converged) noexcept nogil
+
+# Agents fall silent when they overrun their budget. The first of these remembers the answer of that
+# moment. The second returns to it, and lets the watch run again for the next component.
+cdef void keep_last_answer(void* subproblem) noexcept nogil
+cdef void close_budget(Subproblem* run) noexcept nogil

@@ -1,0 +1,1 @@
+"""Local searches with adaptive weights on what is violated."""
