@@ -43,7 +43,7 @@ import numpy as np
 
 from ccocoa._methods.base import Outcome
 
-include "_core_state.pxi"
+include "_core_parts/state.pxi"
 
 
 # Cost maps (equations 2 and 3)
@@ -167,8 +167,8 @@ cdef inline void sum_cost_maps(
             group.totals[k * LANES] = sum_hub_lanes(group.totals + k * LANES)
 
 
-include "_core_holds.pxi"
-include "_core_descent.pxi"
+include "_core_parts/holds.pxi"
+include "_core_parts/descent.pxi"
 
 
 cdef inline void start_descents(
@@ -225,7 +225,7 @@ cdef void decide_group(Schedule* schedule, Workspace* workspace) noexcept nogil:
                 finish_stragglers(schedule, workspace)
 
 
-include "_core_turns.pxi"
-include "_core_depth_first.pxi"
-include "_core_runs.pxi"
-include "_core_entries.pxi"
+include "_core_parts/turns.pxi"
+include "_core_parts/depth_first.pxi"
+include "_core_parts/runs.pxi"
+include "_core_parts/entries.pxi"
