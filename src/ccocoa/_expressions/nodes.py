@@ -10,6 +10,14 @@ from ccocoa._frames import Orders
 from ccocoa.errors import ProblemError
 
 
+class ArrayHooks:
+    """How an expression meets arrays, which are made of expressions. `numpy_functions` sets it."""
+
+    ufunc: Callable[..., Any]
+    function: Callable[..., Any]
+    operator: Callable[..., Any]
+
+
 class Expression:
     """A formula in a problem's variables.
 
@@ -70,28 +78,17 @@ class Expression:
     def __repr__(self) -> str:
         return "<Expression>"
 
-    # Arrays are made of expressions, so these three import them late.
-
     def __array_ufunc__(self: Any, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
-        from ccocoa._expressions.numpy_functions import apply_ufunc
-
-        return apply_ufunc(ufunc, method, inputs, keywords)
+        return ArrayHooks.ufunc(ufunc, method, inputs, keywords)
 
     def __array_function__(self: Any, function: Any, types: Any, given: Any, keywords: Any) -> Any:
-        from ccocoa._expressions.numpy_functions import apply_function
-
-        return apply_function(function, types, given, keywords)
+        return ArrayHooks.function(function, types, given, keywords)
 
     @staticmethod
     def _binary(operation: str, swap: bool = False) -> "Callable[[Expression, Any], Any]":
         def method(self: "Expression", other: Any) -> Any:
             if _is_array(other):
-                from ccocoa._expressions.arrays import ExpressionArray, elementwise
-
-                is_numbers = isinstance(other, np.ndarray) and other.dtype != object
-                if is_numbers or isinstance(other, ExpressionArray):
-                    return elementwise(method, self, other)
-                return NotImplemented  # an array of objects takes over
+                return ArrayHooks.operator(method, self, other)
             if swap and operation in ("lt", "le"):
                 return mirrored(operation, other, self)
             return apply(operation, other, self) if swap else apply(operation, self, other)

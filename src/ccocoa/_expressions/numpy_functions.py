@@ -22,7 +22,7 @@ from ccocoa._expressions.arrays import (
     where,
     wrap,
 )
-from ccocoa._expressions.nodes import UNARY_FUNCTIONS, Expression, as_expression, call
+from ccocoa._expressions.nodes import UNARY_FUNCTIONS, ArrayHooks, Expression, as_expression, call
 from ccocoa._expressions.quadratic import NUMPY_NAMES
 
 _SCALARS = (Expression, float, int, np.integer)
@@ -77,7 +77,7 @@ def _one_by_one(function: Callable[..., Any], *arguments: Any, **keywords: Any) 
     return wrap(array._template, array.shape)
 
 
-def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Sequence[Any], keywords: Any) -> Any:
+def _apply_ufunc(ufunc: np.ufunc, method: str, inputs: Sequence[Any], keywords: Any) -> Any:
     is_plain = method == "__call__" and not keywords
     if is_plain and ufunc in _UFUNCS and all(isinstance(each, _SCALARS) for each in inputs):
         return _UFUNCS[ufunc](*map(as_expression, inputs))  # a NumPy number times a variable
@@ -191,7 +191,7 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
 _signature = functools.cache(inspect.signature)
 
 
-def apply_function(function: Any, types: Any, arguments: Sequence[Any], keywords: Any) -> Any:
+def _apply_function(function: Any, types: Any, arguments: Sequence[Any], keywords: Any) -> Any:
     if ExpressionArray not in types and (
         function not in _OF_SCALARS_TOO or _holds_objects(arguments[:1])
     ):
@@ -204,3 +204,15 @@ def apply_function(function: Any, types: Any, arguments: Sequence[Any], keywords
         raise TypeError(f"np.{function.__name__} of expressions: {error}") from None
     check_orders(arguments)
     return _FUNCTIONS[function](*arguments, **keywords)
+
+
+def _apply_operator(method: Callable[..., Expression], scalar: Expression, array: Any) -> Any:
+    is_numbers = isinstance(array, np.ndarray) and array.dtype != object
+    if is_numbers or isinstance(array, ExpressionArray):
+        return elementwise(method, scalar, array)
+    return NotImplemented  # an array of objects takes over
+
+
+ArrayHooks.ufunc = _apply_ufunc
+ArrayHooks.function = _apply_function
+ArrayHooks.operator = _apply_operator
