@@ -25,6 +25,11 @@ cdef inline void send_mixed(
     traffic.sizes[kind] += numbers
 
 
+cdef inline void count_rounds(Traffic* traffic, int64_t rounds) noexcept nogil:
+    """Count hops that follow all those so far."""
+    traffic.rounds += rounds
+
+
 cdef inline void add_alongside(Traffic* traffic, const Traffic* other) noexcept nogil:
     """Add what other agents sent at the same time."""
     cdef int kind
