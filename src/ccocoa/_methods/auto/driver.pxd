@@ -1,3 +1,4 @@
+from cpython.object cimport PyObject
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from ccocoa._kernels.factors cimport Factors
@@ -24,7 +25,7 @@ cdef struct Plan:
     const Factors* all_factors
     const uint8_t* is_doubtful  # see `find_features`
     double* prices  # with sums: estimates or NaN, and then the answer's
-    void* gatherer  # with a network: a `Gatherer`
+    PyObject* gatherer  # with a network: a `Gatherer`
 
     # To keep to rounds: see `topology.py`.
     const int32_t* group_of  # by identity

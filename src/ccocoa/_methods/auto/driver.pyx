@@ -227,7 +227,7 @@ cdef void refine_component(
     if part > 0.5 and (course.search.graph.network == NULL or spans_parts(&course.components, c)):
         run.improved, run.listener = note_improvement, worker
     if spans_parts(&course.components, c) and course.plan.censuses == NULL:
-        run.descent = course.plan.gatherer
+        run.gatherer = course.plan.gatherer
     enter_component(worker, c, watch, threads)
     if not run.features & (HAS_GENERAL | HAS_SUMS | HAS_NO_BOX):
         worker.search.may_eliminate &= may_gather(&run)

@@ -1,5 +1,6 @@
 """`ccocoa+` and `auto` from Python."""
 
+from cpython.object cimport PyObject
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t, uint8_t
@@ -67,7 +68,7 @@ def search(
     plan.fills_time = effort is None and monitor.watch.time_limit < INFINITY
     if topology is not None and min(limits.values()) < INFINITY:
         plan.fills_time = False
-    plan.gatherer = <void*>gatherer
+    plan.gatherer = <PyObject*>gatherer
     plan.annealer = <Annealer*>PyCapsule_GetPointer(annealer, NULL)
     with nogil:
         run_search(&state, &plan)

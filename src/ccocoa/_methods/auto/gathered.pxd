@@ -20,8 +20,8 @@ cdef inline bint may_gather(const Subproblem* run) noexcept nogil:
 
 
 # Run a step that needs the whole component, and so no ghosts and no network. Where there is no
-# network `whole` is `run`. Otherwise all parts must call this together, with `run.descent` pointing
-# at a `Gatherer`, and the first runs the step on a copy, to the same bits as in one process.
+# network `whole` is `run`. Otherwise all parts must call this together, with a `run.gatherer`
+# each, and the first runs the step on a copy, to the same bits as in one process.
 #
 # - The step may do all that a refinement does: offer trials, settle, descend, run stages. It must
 #   look at the clock now and then, and take its arrays from `whole`, never from the context.

@@ -250,9 +250,9 @@ cdef void run_gathered(Subproblem* run, Step step, void* context) noexcept nogil
         return
     with gil:
         try:
-            (<Gatherer>run.descent).run_step(run, step, context)
+            (<Gatherer>run.gatherer).run_step(run, step, context)
         except BaseException as error:
-            (<Gatherer>run.descent).gathering.abort(error)
+            (<Gatherer>run.gatherer).gathering.abort(error)
 
 
 cdef struct Descent:
@@ -302,4 +302,4 @@ cdef void end_descents(Subproblem* run) noexcept nogil:
         descent.end_descents(run)
     else:
         with gil:
-            (<Gatherer>run.descent).end()
+            (<Gatherer>run.gatherer).end()

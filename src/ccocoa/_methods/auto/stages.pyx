@@ -45,9 +45,11 @@ cdef void run_stage(
     if not sweeps_allowed(run) >= 1:
         stop_for_budget(&run.comm)
         return
-    schedule.begin(run, stage, key)
+    schedule.begin(run, schedule.state, stage, key)
     while progress < 1 and not run.is_solved and not should_stop(watch, 0):
-        schedule.sweep(run, hottest + (1 - hottest) * progress, draw(key, done), done)
+        schedule.sweep(
+            run, schedule.state, hottest + (1 - hottest) * progress, draw(key, done), done
+        )
         done += 1
         now = elapsed(watch)
         progress = max(done / sweeps, progress_by_clock(began, now, end_time))
@@ -58,7 +60,7 @@ cdef void run_stage(
                 effort.last_fraction - effort.first_fraction
             ) * (stage + min(progress, 1.0)) / schedule.stages)
     effort.used_all_time |= progress >= 1 and done < sweeps and watch.verdict == RUNNING
-    schedule.end(run, key, done > 0)
+    schedule.end(run, schedule.state, key, done > 0)
     effort.overhead = max(effort.overhead, 2 * (elapsed(watch) - now))
 
 

@@ -1,5 +1,6 @@
 """What the phases of refining one connected component have in common."""
 
+from cpython.object cimport PyObject
 from libc.stdint cimport int32_t, int64_t, uint64_t, uint8_t
 
 from ccocoa._kernels.comm.communicator cimport Communicator
@@ -27,6 +28,11 @@ cdef struct Effort:
     double overhead  # about how long choosing a replica and the final descent take
     double first_fraction, last_fraction  # of the whole search's work
     bint used_all_time
+
+
+cdef struct NewtonWorkspace:
+    # What Newton descents keep from call to call. Nothing else looks inside.
+    void* kept
 
 
 cdef struct Subproblem:
@@ -72,13 +78,15 @@ cdef struct Subproblem:
     double* prices
     double* trial_prices
 
+    NewtonWorkspace descent
+    PyObject* gatherer  # a `Gatherer`, if the component spans ranks
+
     # The state that is particular to each kernel.
     void* lanes
     void* sampling
     void* settling
     void* trading
     void* staging  # whatever else the schedule needs
-    void* descent
 
 
 cdef struct Schedule:
@@ -86,11 +94,24 @@ cdef struct Schedule:
     double stages, sweeps  # at the default effort
     double longest  # the sweeps of a stage when there is time to spare; more would not charge
     Py_ssize_t confirmations  # stages that end at the best cost again, after which more seldom help
-    void (*begin)(Subproblem* run, Py_ssize_t stage, uint64_t key) noexcept nogil
+    void* state  # the strategy's own, which is handed to the three below
+    void (*begin)(Subproblem* run, void* state, Py_ssize_t stage, uint64_t key) noexcept nogil
     # `progress` goes from 0 toward 1, and `number` counts the stage's sweeps.
-    void (*sweep)(Subproblem* run, double progress, uint64_t key, int64_t number) noexcept nogil
+    void (*sweep)(
+        Subproblem* run, void* state, double progress, uint64_t key, int64_t number
+    ) noexcept nogil
     # Set the trial and call `run.finish`. The watch may have said stop, even before any sweep.
-    void (*end)(Subproblem* run, uint64_t key, bint has_swept) noexcept nogil
+    void (*end)(Subproblem* run, void* state, uint64_t key, bint has_swept) noexcept nogil
+
+
+cdef struct Strategy:
+    # A named way to improve a component's answer, which `plan.pyx` puts in a row. Each folder
+    # declares its own, by a function that returns one.
+    const char* name  # as in `result.steps`
+    bint agents_can_run  # it needs nothing but messages through `run.comm`
+    bint (*applies)(Subproblem* run) noexcept nogil  # NULL if it always does
+    # Offer better answers. Return false if a closer look showed that it does not apply after all.
+    bint (*search)(Subproblem* run) noexcept nogil
 
 
 cdef struct Annealer:

@@ -153,29 +153,31 @@ cdef void merge_groups(Subproblem* run, uint64_t key) noexcept nogil:
         group += 1
 
 
-cdef void begin(Subproblem* run, Py_ssize_t stage, uint64_t key) noexcept nogil:
+cdef void begin(Subproblem* run, void* _state, Py_ssize_t stage, uint64_t key) noexcept nogil:
     if has_plain(run):
         run.annealer.begin(run, key)
     if run.general_count > 0:
         begin_sampling(run, stage, key)
 
 
-cdef void sweep(Subproblem* run, double progress, uint64_t key, int64_t number) noexcept nogil:
+cdef void sweep(
+    Subproblem* run, void* state, double progress, uint64_t key, int64_t number
+) noexcept nogil:
     if has_plain(run):
         run.annealer.sweep(run, progress, key)
-    if run.general_count > 0 and number % (<Replicas*>run.staging).stride == 0:
+    if run.general_count > 0 and number % (<Replicas*>state).stride == 0:
         sweep_general(run, progress, key)
 
 
-cdef void end(Subproblem* run, uint64_t key, bint has_swept) noexcept nogil:
-    cdef const Replicas* replicas = <Replicas*>run.staging
+cdef void end(Subproblem* run, void* state, uint64_t key, bint has_swept) noexcept nogil:
+    cdef const Replicas* replicas = <Replicas*>state
     cdef int verdict = run.search.watch.verdict
     cdef int64_t done
     # After a request to stop, a little of a quadratic's annealing is still worth saving.
     if verdict == RUNNING or (verdict == STOPPED and run.general_count == 0 and has_swept):
         for done in range(replicas.quench if verdict == RUNNING else 1):
             if has_room(&run.comm, plus(whole_sweep(&run.comm), run.comm.budget.tree_sum, 1), 1):
-                sweep(run, 1, draw(key, -1 - done), 0)
+                sweep(run, state, 1, draw(key, -1 - done), 0)
         pick_replica(run)
         if replicas.merging == WITH_START and may_go_on(run):
             merge_with_start(run, draw(key, -1 - QUENCH))
@@ -204,7 +206,7 @@ cdef Schedule default_schedule(const Subproblem* run, int64_t* stride) noexcept 
     cdef double general_sweeps = clamp(4 * sqrt(<double>run.general_count), 20, 100)
     cdef Schedule schedule = Schedule(
         stages=1, sweeps=general_sweeps, longest=20 * size, confirmations=MOST_CONFIRMATIONS,
-        begin=begin, sweep=sweep, end=end,
+        state=run.staging, begin=begin, sweep=sweep, end=end,
     )
     if run.general_count <= 1:  # two already make a landscape of any ruggedness
         schedule.confirmations = min(run.tree.size, <int64_t>MOST_CONFIRMATIONS)

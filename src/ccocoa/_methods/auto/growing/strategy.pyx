@@ -156,9 +156,9 @@ cdef int64_t remote_axes(const Growth* growth, Py_ssize_t p, bint has_parent) no
     return links
 
 
-cdef void begin(Subproblem* run, Py_ssize_t stage, uint64_t key) noexcept nogil:
+cdef void begin(Subproblem* run, void* state, Py_ssize_t stage, uint64_t key) noexcept nogil:
     """The first stage grows everything; the others go on from the best answer."""
-    cdef Growth* growth = <Growth*>run.staging
+    cdef Growth* growth = <Growth*>state
     cdef Py_ssize_t p
     memcpy(growth.x, run.search.x, growth.graph.size * sizeof(double))
     for p in range(growth.count):
@@ -169,9 +169,11 @@ cdef void begin(Subproblem* run, Py_ssize_t stage, uint64_t key) noexcept nogil:
         ease(growth, growth.count, LAST_STEPS)
 
 
-cdef void sweep(Subproblem* run, double progress, uint64_t key, int64_t number) noexcept nogil:
+cdef void sweep(
+    Subproblem* run, void* state, double progress, uint64_t key, int64_t number
+) noexcept nogil:
     """Regrow one region while as many points around it give way; keep it if the cost falls."""
-    cdef Growth* growth = <Growth*>run.staging
+    cdef Growth* growth = <Growth*>state
     cdef double share = uniform(draw(key, 0))
     cdef Py_ssize_t k, undone = SMALLEST_REGION + <Py_ssize_t>(
         share * share * min(growth.count, <Py_ssize_t>LARGEST_REGION)
@@ -187,7 +189,7 @@ cdef void sweep(Subproblem* run, double progress, uint64_t key, int64_t number) 
         growth.traffic.rounds += 1
 
 
-cdef void end(Subproblem* run, uint64_t key, bint has_swept) noexcept nogil:
+cdef void end(Subproblem* run, void* _state, uint64_t key, bint has_swept) noexcept nogil:
     run.finish(run)
 
 
@@ -212,7 +214,7 @@ cdef void run_growth(Subproblem* run, Growth* growth) noexcept nogil:
     run.effort.last_fraction = run.effort.first_fraction  # the annealing that follows reports it
     run_stages(run, Schedule(
         stages=STAGES, sweeps=sweeps, longest=STAGES * sweeps, confirmations=CONFIRMATIONS,
-        begin=begin, sweep=sweep, end=end,
+        state=growth, begin=begin, sweep=sweep, end=end,
     ))
     run.effort.last_fraction, run.staging = last_fraction, NULL
 

@@ -59,8 +59,8 @@ cdef struct Workspace:
 
 
 cdef void end_descents(Subproblem* run) noexcept nogil:
-    if run.descent != NULL:
-        release(&(<Workspace*>run.descent).arena)
+    if run.descent.kept != NULL:
+        release(&(<Workspace*>run.descent.kept).arena)
 
 
 cdef bint differ(
@@ -81,9 +81,9 @@ cdef Iterate* iterate_for(Subproblem* run, const uint8_t* is_free) noexcept nogi
     """The order of elimination serves again while the same variables are free."""
     cdef Search* search = run.search
     cdef Py_ssize_t size = search.graph.size
-    if run.descent == NULL:
-        run.descent = take_zeroed(&search.arena, 1, sizeof(Workspace))
-    cdef Workspace* work = <Workspace*>run.descent
+    if run.descent.kept == NULL:
+        run.descent.kept = take_zeroed(&search.arena, 1, sizeof(Workspace))
+    cdef Workspace* work = <Workspace*>run.descent.kept
     if search.arena.failed:
         return NULL
     if work.is_free != NULL and not anyone(&run.comm, differ(search.graph, work.is_free, is_free, 1)):
@@ -392,7 +392,7 @@ cdef int64_t most_steps(const Iterate* it) noexcept nogil:
 
 cdef Ending run_descent(Subproblem* run, double* x, Aim aim) noexcept nogil:
     cdef Iterate* it = iterate_for(run, aim.is_free)
-    cdef Workspace* work = <Workspace*>run.descent
+    cdef Workspace* work = <Workspace*>run.descent.kept
     cdef Ending ending = BLOCKED
     cdef Py_ssize_t k
     if it == NULL or (aim.needs_elimination and not it.system.eliminates):

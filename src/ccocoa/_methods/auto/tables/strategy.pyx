@@ -177,8 +177,8 @@ cdef void plan_phases(Annealing* annealing) noexcept nogil:
         annealing.whole = BEFORE_BREAKOUT
 
 
-cdef void begin(Subproblem* run, Py_ssize_t stage, uint64_t key) noexcept nogil:
-    cdef Annealing* annealing = <Annealing*>run.staging
+cdef void begin(Subproblem* run, void* state, Py_ssize_t stage, uint64_t key) noexcept nogil:
+    cdef Annealing* annealing = <Annealing*>state
     annealing.current, annealing.least = choose_board(annealing), INFINITY
     annealing.phase = WHOLE
     cdef Board* board = annealing.boards[annealing.current]
@@ -211,9 +211,11 @@ cdef void choose_sequel(Subproblem* run, uint64_t key) noexcept nogil:
     count_sums(&run.comm, 1)
 
 
-cdef void sweep(Subproblem* run, double progress, uint64_t key, int64_t number) noexcept nogil:
+cdef void sweep(
+    Subproblem* run, void* state, double progress, uint64_t key, int64_t number
+) noexcept nogil:
     """Patches and breakouts go on for about as long as a sweep of the whole would take."""
-    cdef Annealing* annealing = <Annealing*>run.staging
+    cdef Annealing* annealing = <Annealing*>state
     cdef Board* board = annealing.boards[annealing.current]
     cdef int64_t done = 0
     if progress < annealing.whole:
@@ -239,8 +241,8 @@ cdef void sweep(Subproblem* run, double progress, uint64_t key, int64_t number) 
         note_cost(run)
 
 
-cdef void end(Subproblem* run, uint64_t key, bint has_swept) noexcept nogil:
-    cdef Annealing* annealing = <Annealing*>run.staging
+cdef void end(Subproblem* run, void* state, uint64_t key, bint has_swept) noexcept nogil:
+    cdef Annealing* annealing = <Annealing*>state
     cdef Board* board = annealing.boards[annealing.current]
     cdef const Graph* graph = board.graph
     cdef const Ties* ties = board.ties
@@ -353,7 +355,8 @@ cdef void anneal_whole(Subproblem* run, void* has_annealed) noexcept nogil:
     run_stages(run, Schedule(
         stages=clamp(WORK / (sweeps * board.work), 1, MOST_STAGES), sweeps=sweeps,
         confirmations=min(2 * board.turns.count, <Py_ssize_t>CONFIRMATIONS),
-        longest=LONGEST * choices, begin=begin, sweep=sweep, end=end,
+        longest=LONGEST * choices,
+        state=annealing, begin=begin, sweep=sweep, end=end,
     ))
     (<bint*>has_annealed)[0] = True
 

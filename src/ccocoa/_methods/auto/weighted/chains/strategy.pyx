@@ -20,11 +20,19 @@ cdef enum:
 cdef double TRADING_WORK = 6e7  # a few tenths of a second, which small hard problems need
 
 
-cdef void trade(Subproblem* run, double progress, uint64_t key, int64_t _number) noexcept nogil:
+cdef void begin_trades(
+    Subproblem* run, void* _state, Py_ssize_t stage, uint64_t key
+) noexcept nogil:
+    begin_trading(run, stage, key)
+
+
+cdef void trade(
+    Subproblem* run, void* _state, double progress, uint64_t key, int64_t _number
+) noexcept nogil:
     sweep_trading(run, progress, key)
 
 
-cdef void end_trades(Subproblem* run, uint64_t key, bint _has_swept) noexcept nogil:
+cdef void end_trades(Subproblem* run, void* _state, uint64_t key, bint _has_swept) noexcept nogil:
     end_trading(run, draw(key, -1), run.finish)
     run.is_solved = is_solved(run)
 
@@ -41,15 +49,24 @@ cdef Schedule by_trades(Subproblem* run) noexcept nogil:
     run.is_solved = is_solved(run)
     return Schedule(
         stages=clamp(total / sweeps, 1, 32), sweeps=sweeps, longest=20.0 * run.tree.size,
-        confirmations=CONFIRMATIONS, begin=begin_trading, sweep=trade, end=end_trades,
+        confirmations=CONFIRMATIONS,
+        state=run.trading, begin=begin_trades, sweep=trade, end=end_trades,
     )
 
 
-cdef void rest(Subproblem* _run, double _progress, uint64_t _key, int64_t _number) noexcept nogil:
+cdef void begin_restart(
+    Subproblem* run, void* _state, Py_ssize_t stage, uint64_t key
+) noexcept nogil:
+    choose_restart(run, stage, key)
+
+
+cdef void rest(
+    Subproblem* _run, void* _state, double _progress, uint64_t _key, int64_t _number
+) noexcept nogil:
     pass
 
 
-cdef void end_restart(Subproblem* run, uint64_t _key, bint _has_swept) noexcept nogil:
+cdef void end_restart(Subproblem* run, void* _state, uint64_t _key, bint _has_swept) noexcept nogil:
     if may_go_on(run):
         run.finish(run)
 
@@ -58,5 +75,5 @@ cdef Schedule by_restarts(const Subproblem* run) noexcept nogil:
     return Schedule(
         stages=SMALL_RESTARTS if is_small(run) else LARGE_RESTARTS, sweeps=1, longest=1,
         confirmations=CONFIRMATIONS if is_small(run) else LARGE_CONFIRMATIONS,
-        begin=choose_restart, sweep=rest, end=end_restart,
+        state=NULL, begin=begin_restart, sweep=rest, end=end_restart,
     )

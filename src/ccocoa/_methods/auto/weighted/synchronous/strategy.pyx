@@ -157,8 +157,8 @@ cdef void repair_by_bids(Subproblem* run) noexcept nogil:
     place(auction, run.trial)
     begin_at_x(auction, False)
     for number in range(FIRST_ROUNDS):
-        bid(run, 1, draw(key, number), number)
-    end_stage(run, key, True)
+        bid(run, auction, 1, draw(key, number), number)
+    end_stage(run, auction, key, True)
 
 
 cdef void scatter(Auction* auction, uint64_t key) noexcept nogil:
@@ -174,9 +174,9 @@ cdef void scatter(Auction* auction, uint64_t key) noexcept nogil:
             auction.x[i] = nearest(graph, i, auction.origin[i] + uniform(bits) - 0.5)
 
 
-cdef void begin_stage(Subproblem* run, Py_ssize_t stage, uint64_t key) noexcept nogil:
+cdef void begin_stage(Subproblem* run, void* state, Py_ssize_t stage, uint64_t key) noexcept nogil:
     """Stages begin in turn at the best point, the relaxation, the best point, and anywhere."""
-    cdef Auction* auction = <Auction*>run.trading
+    cdef Auction* auction = <Auction*>state
     cdef bint is_from_best = stage % 2 == 0
     if run.search.sums.depth > 0 and room_for(&run.comm, auction.round_expense) > FIRST_ROUNDS:
         stand_at(auction, run.search.x)
@@ -187,16 +187,18 @@ cdef void begin_stage(Subproblem* run, Py_ssize_t stage, uint64_t key) noexcept 
     begin_at_x(auction, is_from_best)
 
 
-cdef void bid(Subproblem* run, double progress, uint64_t key, int64_t number) noexcept nogil:
-    cdef Auction* auction = <Auction*>run.trading
+cdef void bid(
+    Subproblem* run, void* state, double progress, uint64_t key, int64_t number
+) noexcept nogil:
+    cdef Auction* auction = <Auction*>state
     if number >= auction.most_rounds:
         run.comm.budget.has_cut = True
     elif may_bid(auction):
         hold_round(auction, max(progress, number / auction.most_rounds), key)
 
 
-cdef void end_stage(Subproblem* run, uint64_t key, bint _has_swept) noexcept nogil:
-    hand_in(<Auction*>run.trading, draw(key, -1))
+cdef void end_stage(Subproblem* run, void* state, uint64_t key, bint _has_swept) noexcept nogil:
+    hand_in(<Auction*>state, draw(key, -1))
 
 
 cdef Schedule by_bids(const Subproblem* run) noexcept nogil:
@@ -205,5 +207,6 @@ cdef Schedule by_bids(const Subproblem* run) noexcept nogil:
     cdef double rounds = clamp(min(wanted, all_rounds), FEWEST_ROUNDS, MOST_ROUNDS)
     return Schedule(
         stages=clamp(floor(all_rounds / rounds), 1, MOST_STAGES), sweeps=rounds, longest=4 * wanted,
-        confirmations=CONFIRMATIONS, begin=begin_stage, sweep=bid, end=end_stage,
+        confirmations=CONFIRMATIONS,
+        state=run.trading, begin=begin_stage, sweep=bid, end=end_stage,
     )
