@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ccocoa._methods.auto import mail
+from ccocoa._kernels.comm import messenger
 from ccocoa._methods.auto.protocol import Run
 from ccocoa.distributed import _wire as wire
 from ccocoa.distributed._ending import Place, Tag
@@ -46,13 +46,15 @@ class _Outbox:
         self.counts: Counter[str] = Counter()
         self.outgoing: wire.Outgoing = []
 
-    def send(self, letter: mail.Letter, host: int) -> None:
-        sender, receiver, kind, numbers = letter
+    def send(self, letter: messenger.Message, host: int) -> None:
+        sender, receiver, kind, numbers, counted_as = letter
         sequence = 0 if kind == "restart" else self.links.next_number(sender, receiver)
         content = [*self.tag, *numbers]
         message = wire.Message(kind, self.fingerprint, sender, receiver, sequence, content)
         is_empty_start = kind == "value" and not numbers
-        self.counts["no_change" if is_empty_start else _COUNTED_AS.get(kind, kind)] += 1
+        self.counts[
+            "no_change" if is_empty_start else counted_as or _COUNTED_AS.get(kind, kind)
+        ] += 1
         self.outgoing.append((self.names[host], wire.encode(message)))
 
 
@@ -101,13 +103,13 @@ class RefiningAgent:
     @property
     def lost(self) -> list[Hashable]:
         """Those of the agents that it knows which the present run does without."""
-        hosts = sorted(self._epoch.lost & self._outbox.names.keys() - {self._mail.host})
+        hosts = sorted(self._epoch.lost & self._outbox.names.keys() - {self._messenger.host})
         return [self._outbox.names[host] for host in hosts]
 
     @property
     def place(self) -> Place:
         """In the tree of the present run, once that is elected."""
-        tree, names = self._mail.tree, self._outbox.names
+        tree, names = self._messenger.tree, self._outbox.names
         parent = None if tree.parent is None else names[tree.parent]
         return Place(self.tag, parent, [names[child] for child in tree.children])
 
@@ -122,7 +124,7 @@ class RefiningAgent:
         if message.run != self._outbox.fingerprint:
             raise MessageError("the sender runs another method, seed, options or kind of problem")
         numbers = message.numbers
-        if message.kind not in (*mail.KINDS, "restart") or not _are_counts(numbers[:2], 2):
+        if message.kind not in (*messenger.KINDS, "restart") or not _are_counts(numbers[:2], 2):
             raise MessageError(f"the {message.kind} message does not fit the protocol")
         host = self._host_of.get(message.sender)
         if host is not None and sender is not None and sender != self._outbox.names[host]:
@@ -184,7 +186,7 @@ class RefiningAgent:
         self._epoch, self._failure = epoch, None
         self._prepare(is_repeat=True)
         for host in self._run.contacts:
-            self._mail.tell_agent(host, "restart", sorted(epoch.lost))
+            self._messenger.tell_agent(host, "restart", sorted(epoch.lost))
         held, self._held = self._held, []
         for message in held:
             if tuple(message.numbers[:2]) == epoch.tag and self._is_addressed_here(message):
@@ -197,26 +199,26 @@ class RefiningAgent:
         holding, epoch = self.share._holding().without(self._epoch.lost), self._epoch
         self._outbox.links, self._outbox.tag = Links(), epoch.tag
         self._turns, self._has_started = Pausable(), False
-        self._mail = mail.Mail(holding.host, self._outbox.send, self._turns.pause)
+        self._messenger = messenger.Messenger(holding.host, self._outbox.send, self._turns.pause)
         seed = (self._seed + epoch.updates + len(epoch.lost)) % 2**64
         earlier = self._values if is_repeat else None
-        self._run = Run(holding, self._mail, seed, self._options, earlier, self._is_settled)
+        self._run = Run(holding, self._messenger, seed, self._options, earlier, self._is_settled)
         self._stop = weakref.finalize(self, self._turns.cancel)
 
     def _is_addressed_here(self, message: wire.Message) -> bool:
-        return self._host_of.get(message.receiver) == self._mail.host and (
+        return self._host_of.get(message.receiver) == self._messenger.host and (
             self._host_of.get(message.sender) in self._run.contacts
         )
 
     def _deliver(self, message: wire.Message) -> None:
-        if self._host_of.get(message.receiver) != self._mail.host:
+        if self._host_of.get(message.receiver) != self._messenger.host:
             raise MessageError(f"the message is not for agent {self.share.agent!r}")
         if self._host_of.get(message.sender) not in self._run.contacts:
             raise MessageError(f"variable number {message.sender} is not a neighbour")
         is_awaited = False
         for due in self._outbox.links.admit(message):
-            letter = mail.Letter(due.sender, due.receiver, due.kind, due.numbers[2:])
-            is_awaited |= self._mail.deliver(letter)
+            letter = messenger.Message(due.sender, due.receiver, due.kind, due.numbers[2:])
+            is_awaited |= self._messenger.deliver(letter)
         if is_awaited or not self._has_started:
             self._advance()
 

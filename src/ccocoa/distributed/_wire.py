@@ -11,6 +11,7 @@ VERSION = 1
 KINDS = (
     "update_state", "inquiry", "cost_map", "set_value", "priority", "level", "leaning", "value",
     "evaluate", "evaluation", "values", "candidate", "vote", "census", "sum", "restart",
+    "payload",
 )  # fmt: skip
 _HEADER = struct.Struct("<BBIIII")
 _CHECK = struct.Struct("<I")

@@ -2,12 +2,12 @@
 
 There are three back ends. In one process nothing need be sent, and exchanges are only counted. On
 an MPI rank they go through the graph's `Network`, and on a real agent through its `Endpoint`.
-`exchange.pxd` has the exchanges, and `budget.pxd` the limits on them.
+`exchange.pxd` and `tree.pxd` have the exchanges, and `budget.pxd` the limits on them.
 """
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 
-from ccocoa._kernels.comm.endpoint cimport Endpoint
+from ccocoa._kernels.comm.endpoint cimport Endpoint, Payload
 from ccocoa._kernels.comm.kinds cimport SUM
 from ccocoa._kernels.comm.traffic cimport Traffic
 from ccocoa._kernels.exact cimport ExactSum
@@ -42,6 +42,24 @@ cdef struct SumTrees:
     int64_t numbers  # that go up those links
 
 
+cdef enum:
+    NO_PARENT = -1
+    REMOTE = -2  # an agent that is held elsewhere
+
+
+cdef struct AgentTree:
+    # The elected tree. One process holds all its agents, and a real agent holds one.
+    Py_ssize_t count  # of those held; children come before their parents
+    Py_ssize_t agents, height  # of the whole tree
+    int32_t* host  # the number of an agent's first variable in the whole problem
+    int32_t* parent  # an index, NO_PARENT or REMOTE
+    int32_t* first_child  # count + 1 offsets into the child slots, which ascend by host
+    int32_t* child  # by slot: an index, or REMOTE
+    int32_t* child_host  # by slot
+    int32_t* agent_of  # by variable: an index, or -1 for a ghost
+    Payload* in_transit  # by agent, by slot going up, and by slot going down
+
+
 cdef struct Communicator:
     const Graph* graph
     const Sums* sums  # or NULL
@@ -51,6 +69,10 @@ cdef struct Communicator:
     Watch* watch
     # Only what real agents can do is done, with the same results on any division into parts.
     bint as_agents
+    # With `as_agents` and no endpoint, by identity: a variable's agent, and that agent's parent.
+    const int32_t* host_of
+    const int32_t* parent_of
+    const AgentTree* agent_tree  # see `agent_tree_of`
     Budget budget
     SumTrees sum_trees
     ExactSum* partial_sums  # by sum, with `as_agents`

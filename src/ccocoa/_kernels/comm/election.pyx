@@ -128,10 +128,10 @@ cdef void open_poll(Poll* poll) noexcept nogil:
 
 
 def elect(CompiledGraph contacts):
-    """Return rows with each agent's root, its depth, its links' messages, and its last hop."""
+    """Return rows with each agent's root, depth, links' messages, last hop, and parent or -1."""
     cdef const Graph* graph = &contacts.graph
     cdef Py_ssize_t t, i, parent, size = graph.size, links = graph.start[size]
-    cdef int64_t[:, ::1] rows = np.empty((4, size), np.int64)
+    cdef int64_t[:, ::1] rows = np.empty((5, size), np.int64)
     cdef Arena arena = new_arena()
     cdef Poll poll = Poll(
         graph=graph, voters=<Voter*>take_zeroed(&arena, size, sizeof(Voter)),
@@ -151,6 +151,7 @@ def elect(CompiledGraph contacts):
                 rows[0, i] = i if parent < 0 else rows[0, parent]
                 rows[1, i] = 0 if parent < 0 else rows[1, parent] + 1
                 rows[2, i], rows[3, i] = poll.voters[i].messages, poll.voters[i].clock
+                rows[4, i] = parent
     release(&arena)
     if arena.failed:
         raise MemoryError("not enough memory to elect the roots")

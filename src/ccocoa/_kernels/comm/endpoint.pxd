@@ -24,6 +24,11 @@ cdef struct Speakers:
     bint are_general
 
 
+cdef struct Payload:
+    const double* numbers
+    Py_ssize_t count
+
+
 cdef struct Endpoint:
     void* agent
     const uint8_t* owns_sum  # one member of each sum answers for its constant and its slack
@@ -35,3 +40,12 @@ cdef struct Endpoint:
     # Over the members of each sum. One of the two arrays, which are by sum, is NULL.
     void (*add_up_sums)(void* agent, ExactSum* totals, double* maxima) noexcept nogil
     void (*colour)(void* agent) noexcept nogil
+
+    # Its place in the elected tree, by hosts. The root's parent is -1, and children ascend.
+    int32_t host, parent
+    const int32_t* children
+    Py_ssize_t child_count
+    # What is received lasts until the next trip begins. False means that the run is aborted.
+    bint (*begin_trip)(void* agent) noexcept nogil
+    void (*send)(void* agent, int32_t host, int kind, Payload payload) noexcept nogil
+    bint (*receive)(void* agent, int32_t host, Payload* payload) noexcept nogil

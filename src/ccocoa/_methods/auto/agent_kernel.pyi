@@ -1,24 +1,24 @@
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ccocoa._arrays import Floats, Indices
+from ccocoa._kernels.comm.agent import AgentEndpoint
 from ccocoa._kernels.factors import CompiledFactors
 from ccocoa._kernels.graph import CompiledGraph
 from ccocoa._kernels.monitor import Monitor
 from ccocoa._kernels.sums import CompiledSums
-from ccocoa._methods.auto.mail import Mail
 
 class AgentKernel:
     monitor: Monitor
+    link: AgentEndpoint
     x: Floats
     prices: Floats
     start: Floats
     colours: Indices
     levels: Indices
     depths: Indices
-    is_general: NDArray[np.uint8]
     def __init__(
         self,
         *,
@@ -28,7 +28,7 @@ class AgentKernel:
         is_ghost: NDArray[np.uint8],
         owns_sum: NDArray[np.uint8],
         is_doubtful: NDArray[np.uint8] | None,
-        circles: list[list[int]],
+        sum_groups: list[list[int]],
         seed: int,
         tolerance: float,
     ) -> None: ...
@@ -39,8 +39,6 @@ class AgentKernel:
     def refine(
         self,
         *,
-        mail: Mail,
-        find_colours: Callable[[], None],
         census: NDArray[np.int64],
         size: int,
         links: int,

@@ -30,6 +30,8 @@ cdef struct Plan:
     # To keep to rounds: see `topology.py`.
     const int32_t* group_of  # by identity
     const int32_t* depths  # likewise
+    const int32_t* hosts
+    const int32_t* parents
     const Census* censuses
     Limits limits
 

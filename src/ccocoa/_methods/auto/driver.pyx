@@ -192,6 +192,7 @@ cdef void take_census(const Plan* plan, Subproblem* run) noexcept nogil:
     cdef const Census* census = plan.censuses + most_over(graph.network, group)
     while i < graph.size and (identity_of(graph, i) != census.root or is_ghost(graph.network, i)):
         i += 1
+    run.comm.host_of, run.comm.parent_of = plan.hosts, plan.parents
     adopt_census(run, <Tree*>run.tree, census, plan.limits, i < graph.size)
     if is_small_tree(run) and census.agents == run.tree.size:
         run.depths = <int32_t*>pick(

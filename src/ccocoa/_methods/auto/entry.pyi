@@ -12,8 +12,6 @@ from ccocoa._methods.auto.gathered import Gatherer
 from ccocoa._methods.auto.topology import Topology
 from ccocoa._methods.base import Outcome
 
-MESSAGE_KINDS: tuple[str, ...]
-
 def search(
     *,
     graph: CompiledGraph,

@@ -20,11 +20,6 @@ from ccocoa._methods.plus.state cimport Search
 
 from ccocoa._methods.base import Outcome
 
-MESSAGE_KINDS = (
-    "priority", "level", "inquiry", "cost_map", "leaning", "set_value", "colour", "tree", "value",
-    "sum", "derivative", "elimination",
-)
-
 
 def search(
     *, CompiledGraph graph, CompiledFactors general_factors, CompiledFactors all_factors,
@@ -37,7 +32,7 @@ def search(
 
     With a `topology` and `limits`, the search keeps to rounds.
     """
-    cdef const int32_t[::1] group_of, depths
+    cdef const int32_t[::1] group_of, depths, hosts, parents
     cdef const int64_t[:, ::1] censuses
     cdef Search state
     cdef Plan plan
@@ -61,8 +56,8 @@ def search(
             state.factors, plan.all_factors = &general_factors.factors, &all_factors.factors
         if topology is not None:
             group_of, censuses, plan.limits = topology.group_of, topology.censuses, limits
-            depths = topology.depths
-            plan.depths = &depths[0]
+            depths, hosts, parents = topology.depths, topology.hosts, topology.parents
+            plan.depths, plan.hosts, plan.parents = &depths[0], &hosts[0], &parents[0]
             plan.group_of, plan.censuses = &group_of[0], <const Census*>&censuses[0, 0]
     plan.refines, plan.effort = refines, 1 if effort is None else effort
     plan.fills_time = effort is None and monitor.watch.time_limit < INFINITY

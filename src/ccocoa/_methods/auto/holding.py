@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ccocoa._arrays import Floats, Indices
-from ccocoa._methods.auto.mail import Branch
+from ccocoa._kernels.comm.messenger import TreeNode
 from ccocoa._methods.auto.topology import Circle, Overheads, find_circles, overheads_of
 from ccocoa._model.model import Model
 from ccocoa._model.parts import Piece, cut_out, without
@@ -47,7 +47,7 @@ class Holding(NamedTuple):
         linked = np.concatenate([edges.ravel(), *(block.scopes.ravel() for block in blocks)])
         contacts = set(self.hosts[linked].tolist())
         for circle in self.circles:
-            branch = branch_of(circle, self.host)
+            branch = tree_node_of(circle, self.host)
             contacts.update(branch.children, [] if branch.parent is None else [branch.parent])
         return sorted(contacts - {self.host})
 
@@ -148,11 +148,11 @@ class Divider:
         )
 
 
-def branch_of(circle: Circle, host: int) -> Branch:
+def tree_node_of(circle: Circle, host: int) -> TreeNode:
     """Find an agent's place in the binary tree of a circle."""
     hosts, _, name = circle
     place = int(np.searchsorted(hosts, host))
-    return Branch(
+    return TreeNode(
         name,
         parent=int(hosts[(place - 1) // 2]) if place else None,
         children=hosts[2 * place + 1 : 2 * place + 3].tolist(),

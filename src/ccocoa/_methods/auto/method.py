@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ccocoa._kernels.comm.kinds import MESSAGE_KINDS
 from ccocoa._kernels.dispatch import vectorised
 from ccocoa._kernels.graph import ENDLESS
 from ccocoa._methods.auto import entry
@@ -129,7 +130,7 @@ _PLUS = Method(
     "ccocoa+",
     "one pass like C-CoCoA's, with stronger replies, a better order and no learning rate",
     (),
-    entry.MESSAGE_KINDS,
+    MESSAGE_KINDS,
     lambda job: job.map(functools.partial(_search, refines=False)),
 )
 
@@ -154,7 +155,7 @@ _AUTO = Method(
         ),
         Option("max_rounds", None, "plan for, and keep to, so many rounds", _check_budget),
     ),
-    entry.MESSAGE_KINDS,
+    MESSAGE_KINDS,
     lambda job: job.map(_run_auto),
 )
 

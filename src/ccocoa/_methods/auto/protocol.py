@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from ccocoa._arrays import Floats
+from ccocoa._kernels.comm.messenger import Message, Messenger, out_of_step
+from ccocoa._kernels.comm.voting import Survey, elect
 from ccocoa._kernels.dispatch import vectorised
 from ccocoa._methods.auto.agent_kernel import AgentKernel
-from ccocoa._methods.auto.holding import Holding, branch_of
+from ccocoa._methods.auto.holding import Holding, tree_node_of
 from ccocoa._methods.auto.landscape import doubtful_variables
-from ccocoa._methods.auto.mail import Letter, Mail, out_of_step
 from ccocoa._methods.auto.newton.terms import add_second_derivatives
 from ccocoa._methods.auto.topology import Census
-from ccocoa._methods.auto.voting import Survey, elect
 from ccocoa._methods.plus.protocol import PlusNode
 from ccocoa._methods.private_costs import PrivateCosts
 from ccocoa._methods.protocol import Context, Waiting
@@ -60,7 +60,7 @@ class _Node(PlusNode):
             kernel.start[self.neighbours] = self._start[self.neighbours]
         for j, colour in self.colours.items():
             kernel.colours[j], kernel.levels[j] = colour, self._levels[j]
-            kernel.is_general[j] = j in self._general
+            kernel.link.is_general[j] = j in self._general
         if self.value is not None:
             kernel.x[self.i] = self.value
 
@@ -71,13 +71,18 @@ class Run:
     def __init__(
         self,
         holding: Holding,
-        mail: Mail,
+        messenger: Messenger,
         seed: int,
         options: Mapping[str, Any],
         earlier: Mapping[int, float] | None,
         is_settled: bool,
     ) -> None:
-        self._holding, self._mail, self._seed, self._options = holding, mail, seed, options
+        self._holding, self._messenger, self._seed, self._options = (
+            holding,
+            messenger,
+            seed,
+            options,
+        )
         self._is_repeat, self._is_settled = earlier is not None, is_settled
         self._part = part = Part(holding.piece)
         self._is_own = holding.hosts == holding.host
@@ -95,7 +100,7 @@ class Run:
         for i in self._own:
             self._kernel.start[i] = (earlier or {}).get(self._numbers[i], self._kernel.start[i])
         self.contacts = holding.contacts
-        self._address_mail()
+        self._address_links()
 
     @property
     def values(self) -> dict[int, float]:
@@ -110,13 +115,13 @@ class Run:
         self._kernel.monitor.abort(error)
 
     def __call__(self) -> None:
-        """Run to the end, pausing whenever the mail must."""
+        """Run to the end, pausing whenever the messenger must."""
         each = self._messages_per_link()
         if each is None and not self._is_repeat:
             self._first_pass(self._part.start is not None)
             self.status, self.violation = "budget", 0.0
             return
-        whole = elect(self._mail, self.contacts, self._own_survey(each or 0.0))
+        whole = elect(self._messenger, self.contacts, self._own_survey(each or 0.0))
         has_start, is_warm = bool(whole.has_start), 2 * whole.settled_agents > whole.agents
         self._knows_starts = not whole.is_unsure_of_starts
         if AgentKernel.descends_first(whole.features):
@@ -151,13 +156,13 @@ class Run:
             0, whole.agents, whole.depth, whole.links, whole.sum_links, whole.sum_depth,
             whole.sum_numbers, whole.election_messages, whole.clock + whole.depth,
         )  # fmt: skip
-        tree = self._mail.tree
+        tree = self._messenger.tree
         self._kernel.depths[:] = (
             tree.depth + ~self._is_own - 2 * (self._holding.hosts == tree.parent)
         )
+        find_colours = functools.partial(self._run_nodes, has_start, "colours")
+        self._kernel.link.connect(self._messenger, find_colours)
         status, self.violation, pass_rounds = self._kernel.refine(
-            mail=self._mail,
-            find_colours=functools.partial(self._run_nodes, has_start, "colours"),
             census=np.array(census, np.int64),
             size=whole.variables,
             links=whole.degrees,
@@ -190,19 +195,19 @@ class Run:
             is_ghost=(~self._is_own).view(np.uint8),
             owns_sum=owns_sum,
             is_doubtful=doubtful_variables(part),
-            circles=[circle.sums for circle in self._circles],
+            sum_groups=[circle.sums for circle in self._circles],
             seed=self._seed,
             tolerance=self._options["feasibility_tolerance"],
         )
 
-    def _address_mail(self) -> None:
+    def _address_links(self) -> None:
         hosts, host = self._holding.hosts.tolist(), self._holding.host
         for i, number in enumerate(self._numbers):
             remote = [
                 j for j in self._part.graph.neighbours(i) if self._is_own[i] != self._is_own[j]
             ]
-            self._mail.links[i] = number, [(self._numbers[j], hosts[j]) for j in remote]
-        self._mail.circles = [branch_of(circle, host) for circle in self._circles]
+            self._messenger.links[i] = number, [(self._numbers[j], hosts[j]) for j in remote]
+        self._messenger.circles = [tree_node_of(circle, host) for circle in self._circles]
 
     def _own_survey(self, messages_per_link: float) -> Survey:
         sums = self._holding.piece.sums
@@ -213,7 +218,7 @@ class Run:
             settled_agents=self._is_settled,
             variables=len(self._own),
             degrees=sum(len(self._part.graph.neighbours(i)) for i in self._own),
-            links=sum(len(self._mail.links[i][1]) for i in self._own),
+            links=sum(len(self._messenger.links[i][1]) for i in self._own),
             sum_links=sum(len(hosts) - 1 for hosts, _, _ in led),
             sum_numbers=sum((len(hosts) - 1) * len(sums) for hosts, sums, _ in led),
             election_messages=0,
@@ -238,7 +243,7 @@ class Run:
             if j in nodes:
                 inside.append((i, j, kind, content))
             else:
-                self._mail.send(Letter(numbers[i], numbers[j], kind, content), hosts[j])
+                self._messenger.send(Message(numbers[i], numbers[j], kind, content), hosts[j])
 
         costs = PrivateCosts(part, self._is_own.tolist(), set())
         context = Context(
@@ -251,7 +256,7 @@ class Run:
             if inside:
                 j, i, kind, content = inside.popleft()
             else:
-                sender, receiver, kind, content = self._mail.next_for_nodes()
+                sender, receiver, kind, content, _ = self._messenger.next_for_nodes()
                 j, i = local.get(sender, -1), local.get(receiver, -1)
                 if not (
                     i in nodes and j in nodes[i].neighbours and nodes[i].accepts(j, kind, content)

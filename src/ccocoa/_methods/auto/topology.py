@@ -73,7 +73,9 @@ class Overheads(NamedTuple):
 
 class Topology(NamedTuple):
     group_of: Indices  # by variable
+    hosts: Indices  # by variable
     depths: Indices  # by variable: of its agent in the tree
+    parents: Indices  # likewise; -1 at a root
     censuses: NDArray[np.int64]  # a row for each group
 
 
@@ -130,7 +132,7 @@ def _survey(model: Model) -> Topology:
     pairs += [np.column_stack([h[1:], h[np.arange(len(h) - 1) // 2]]) for h, _, _ in circles]
     edges = np.ascontiguousarray(np.concatenate(pairs), np.int32)
     contacts = CompiledGraph(np.zeros((model.size, 2)), edges, np.zeros((len(edges), 3)), 1.0)
-    root, depth, messages, clock = elect(contacts)
+    root, depth, messages, clock, parent = elect(contacts)
     roots, group_of = np.unique(root[hosts], return_inverse=True)
 
     def total(
@@ -151,6 +153,7 @@ def _survey(model: Model) -> Topology:
         total(own, messages[own]) + agents - 1,  # the root tells all what it has learnt
         clock[roots] + height,
     ]  # fmt: skip
-    return Topology(
-        group_of.astype(np.int32), depth[hosts].astype(np.int32), np.column_stack(columns)
+    groups, hosts, depths, parents = np.array(
+        [group_of, hosts, depth[hosts], parent[hosts]], np.int32
     )
+    return Topology(groups, hosts, depths, parents, np.column_stack(columns))

@@ -8,7 +8,7 @@ from ccocoa.errors import MessageError
 
 # The kinds that a variable's own protocol takes, in whatever order they come.
 NODE_KINDS = ("value", "priority", "level", "leaning", "inquiry", "cost_map", "set_value")
-KINDS = (*NODE_KINDS, "values", "candidate", "vote", "census", "sum")
+KINDS = (*NODE_KINDS, "values", "candidate", "vote", "census", "sum", "payload")
 WHOLE = -1  # the name of the tree of all connected agents
 
 _EXACT = 2**53  # a double holds any smaller whole number
@@ -17,16 +17,17 @@ _WORD = 2**32
 Tally = tuple[dict[int, int], list[float]]  # whole numbers to add, by place; and maxima
 
 
-class Letter(NamedTuple):
+class Message(NamedTuple):
     """The ends are variables' numbers. An agent as a whole goes by its first variable's."""
 
     sender: int
     receiver: int
     kind: str
     numbers: list[float]
+    counted_as: str | None = None  # if not as its kind
 
 
-class Branch(NamedTuple):
+class TreeNode(NamedTuple):
     """One agent's place in a tree."""
 
     name: int
@@ -36,34 +37,36 @@ class Branch(NamedTuple):
     depth: int
 
 
-class Mail:
-    """`send(letter, host)` posts a letter to an agent. `pause()` returns once `deliver` said so.
+class Messenger:
+    """`send(message, host)` posts a message to an agent. `pause()` returns once `deliver` said so.
 
     `links` has, for each variable held here, its number, and those of its neighbours across the
     agent's border, each with its host.
     """
 
-    def __init__(self, host: int, send: Callable[[Letter, int], None], pause: Callable[[], None]):
+    def __init__(self, host: int, send: Callable[[Message, int], None], pause: Callable[[], None]):
         self.host, self.send, self._pause = host, send, pause
         self.links: dict[int, tuple[int, list[tuple[int, int]]]] = {}
-        self.tree = Branch(WHOLE, None, [], 0, 0)
-        self.circles: list[Branch] = []
-        self._inbox: dict[Hashable, deque[Letter]] = {}
+        self.tree = TreeNode(WHOLE, None, [], 0, 0)
+        self.circles: list[TreeNode] = []
+        self._inbox: dict[Hashable, deque[Message]] = {}
         self._awaited: Hashable = None
 
-    def deliver(self, letter: Letter) -> bool:
+    def deliver(self, message: Message) -> bool:
         """Return whether this is what the agent is waiting for."""
-        key: Hashable = "nodes" if letter.kind in NODE_KINDS else letter[:3]
-        if letter.kind == "sum":
-            key = (*letter[:3], letter.numbers[0] if letter.numbers else None)
-        self._inbox.setdefault(key, deque()).append(letter)
+        key: Hashable = "nodes" if message.kind in NODE_KINDS else message[:3]
+        if message.kind == "sum":
+            key = (*message[:3], message.numbers[0] if message.numbers else None)
+        self._inbox.setdefault(key, deque()).append(message)
         return key == self._awaited
 
-    def next_for_nodes(self) -> Letter:
+    def next_for_nodes(self) -> Message:
         return self._take("nodes")
 
-    def tell_agent(self, host: int, kind: str, numbers: list[float]) -> None:
-        self.send(Letter(self.host, host, kind, numbers), host)
+    def tell_agent(
+        self, host: int, kind: str, numbers: list[float], counted_as: str | None = None
+    ) -> None:
+        self.send(Message(self.host, host, kind, numbers, counted_as), host)
 
     def hear_agent(self, host: int, kind: str) -> list[float]:
         return self._take((host, self.host, kind)).numbers
@@ -75,7 +78,7 @@ class Mail:
         for i, numbers in said.items():
             sender, neighbours = self.links[i]
             for receiver, host in neighbours:
-                self.send(Letter(sender, receiver, "values", numbers), host)
+                self.send(Message(sender, receiver, "values", numbers), host)
         heard = {}
         for i in awaited:
             sender, neighbours = self.links[i]
@@ -88,25 +91,25 @@ class Mail:
     def add_up(self, integers: dict[int, int], count: int, maxima: list[float]) -> Tally:
         return self._combine([self.tree], [(integers, count, maxima)])[0]
 
-    def add_up_circles(self, own: list[tuple[dict[int, int], int, list[float]]]) -> list[Tally]:
+    def add_up_groups(self, own: list[tuple[dict[int, int], int, list[float]]]) -> list[Tally]:
         return self._combine(self.circles, own)
 
     def _combine(
-        self, branches: list[Branch], own: Sequence[tuple[dict[int, int], int, list[float]]]
+        self, nodes: list[TreeNode], own: Sequence[tuple[dict[int, int], int, list[float]]]
     ) -> list[Tally]:
-        """Low branches go up first and high ones come down first, so no tree holds another up."""
+        """Low nodes go up first and high ones come down first, so no tree holds another up."""
         tallies: list[Tally] = [(integers, maxima) for integers, _, maxima in own]
-        for k in sorted(range(len(branches)), key=lambda k: branches[k].height):
+        for k in sorted(range(len(nodes)), key=lambda k: nodes[k].height):
             integers, maxima = tallies[k]
-            for child in branches[k].children:
-                more, others = self._hear_tally(child, branches[k].name, own[k][1], len(maxima))
+            for child in nodes[k].children:
+                more, others = self._hear_tally(child, nodes[k].name, own[k][1], len(maxima))
                 for place, number in more.items():
                     integers[place] = integers.get(place, 0) + number
                 maxima[:] = map(max, maxima, others)
-            if (parent := branches[k].parent) is not None:
-                self.tell_agent(parent, "sum", _packed(branches[k].name, tallies[k]))
-        for k in sorted(range(len(branches)), key=lambda k: branches[k].depth):
-            name, parent, children = branches[k][:3]
+            if (parent := nodes[k].parent) is not None:
+                self.tell_agent(parent, "sum", _packed(nodes[k].name, tallies[k]))
+        for k in sorted(range(len(nodes)), key=lambda k: nodes[k].depth):
+            name, parent, children = nodes[k][:3]
             if parent is not None:
                 tallies[k] = self._hear_tally(parent, name, own[k][1], len(tallies[k][1]))
             numbers = _packed(name, tallies[k]) if children else []
@@ -126,7 +129,7 @@ class Mail:
             integers[int(place)] = integers.get(int(place), 0) + int(number)
         return integers, maxima
 
-    def _take(self, key: Hashable) -> Letter:
+    def _take(self, key: Hashable) -> Message:
         while not (queue := self._inbox.get(key)):
             self._awaited = key
             self._pause()

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ccocoa._methods.auto.mail import WHOLE, Branch, Mail, out_of_step
+from ccocoa._kernels.comm.messenger import WHOLE, Messenger, TreeNode, out_of_step
 
 _YES, _NO, _DROP, _HANG = range(4)
 
@@ -37,19 +37,21 @@ _MERGES: tuple[Callable[[Any, Any], Any], ...] = (
 )
 
 
-def elect(mail: Mail, contacts: list[int], own: Survey) -> Survey:
-    """Set the mail's tree, and return the survey of all connected agents."""
-    inward = {host for host in contacts if host < mail.host}
+def elect(messenger: Messenger, contacts: list[int], own: Survey) -> Survey:
+    """Set the messenger's tree, and return the survey of all connected agents."""
+    inward = {host for host in contacts if host < messenger.host}
     outward, children, parent = set(contacts) - inward, [], None
     clock = sent = 0
     while inward or outward:
-        heard = {host: _numbers(mail, host, "candidate", 2) for host in sorted(inward)}
-        candidate = min((number for number, _ in heard.values()), default=mail.host)
+        heard = {host: _numbers(messenger, host, "candidate", 2) for host in sorted(inward)}
+        candidate = min((number for number, _ in heard.values()), default=messenger.host)
         clock = max([clock, *(int(hop) for _, hop in heard.values())])
         for host in outward:
-            mail.tell_agent(host, "candidate", [candidate, clock + 1])
+            messenger.tell_agent(host, "candidate", [candidate, clock + 1])
         sent += len(outward) + len(inward)
-        votes = {host: _numbers(mail, host, "vote", 2, 2 + len(own)) for host in sorted(outward)}
+        votes = {
+            host: _numbers(messenger, host, "vote", 2, 2 + len(own)) for host in sorted(outward)
+        }
         clock = max([clock, *(int(vote[1]) for vote in votes.values())])
         for host, (_, _, *below) in votes.items():
             if below:
@@ -62,24 +64,24 @@ def elect(mail: Mail, contacts: list[int], own: Survey) -> Survey:
         has_won, is_leaf = not inward, not inward and not outward and len(first_with) == 1
         for host, (number, _) in heard.items():
             if first_with[number] != host:
-                mail.tell_agent(host, "vote", [_DROP, clock + 1])
+                messenger.tell_agent(host, "vote", [_DROP, clock + 1])
             elif is_leaf:
                 parent = host
                 own = own._replace(election_messages=own.election_messages + sent + 1)
-                mail.tell_agent(host, "vote", [_HANG, clock + 1, *own])
+                messenger.tell_agent(host, "vote", [_HANG, clock + 1, *own])
             else:
                 is_yes = has_won and number == candidate
-                mail.tell_agent(host, "vote", [_YES if is_yes else _NO, clock + 1])
+                messenger.tell_agent(host, "vote", [_YES if is_yes else _NO, clock + 1])
                 (inward if is_yes else outward).add(host)
     depth = 0.0
     if parent is None:
         whole = own._replace(election_messages=own.election_messages + sent, clock=clock)
     else:
-        depth, *numbers = _numbers(mail, parent, "census", 1 + len(own))
+        depth, *numbers = _numbers(messenger, parent, "census", 1 + len(own))
         whole = _survey(numbers)
     for host in children:
-        mail.tell_agent(host, "census", [depth + 1, *whole])
-    mail.tree = Branch(WHOLE, parent, children, 0, int(min(depth, whole.depth)))
+        messenger.tell_agent(host, "census", [depth + 1, *whole])
+    messenger.tree = TreeNode(WHOLE, parent, children, 0, int(min(depth, whole.depth)))
     return whole
 
 
@@ -92,8 +94,8 @@ def _survey(numbers: list[float]) -> Survey:
     return whole._replace(messages_per_link=numbers[Survey._fields.index("messages_per_link")])
 
 
-def _numbers(mail: Mail, host: int, kind: str, *lengths: int) -> list[float]:
-    numbers = mail.hear_agent(host, kind)
+def _numbers(messenger: Messenger, host: int, kind: str, *lengths: int) -> list[float]:
+    numbers = messenger.hear_agent(host, kind)
     if len(numbers) not in lengths or not all(number >= 0 for number in numbers):
         raise out_of_step(kind, host)
     return numbers
