@@ -2,13 +2,14 @@
 
 import math
 import numbers
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ccocoa._limits import MAX_CONSTRAINTS, MAX_ENTRIES
-from ccocoa.errors import InputError, ProblemError
+from ccocoa.errors import InputError, OptionError, ProblemError
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
@@ -75,6 +76,14 @@ def as_number(value: Any, what: str, error: type[InputError]) -> float:
     if not math.isfinite(number):
         raise error(f"{what} must be finite, not {number}")
     return number
+
+
+def as_choice(value: Any, what: str, choices: Sequence[str | None]) -> Any:
+    """None among the choices stands for an option that is left out, so the error omits it."""
+    if not isinstance(value, str | None) or value not in choices:
+        *others, last = (repr(choice) for choice in choices if choice is not None)
+        raise OptionError(f"{what} must be {', '.join(others)} or {last}, not {value!r}")
+    return value
 
 
 def as_array(values: object, what: str, error: type[InputError] = ProblemError) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ccocoa._arrays import Floats, Indices, as_integer
+from ccocoa._arrays import Floats, Indices, as_choice, as_integer
 from ccocoa._limits import MAX_VALUES
 from ccocoa._text import warn
 from ccocoa.errors import OptionError
@@ -105,8 +105,7 @@ class Meaning(NamedTuple):
 
 
 def checked_sense(sense: str | None, default: str) -> str:
-    if sense not in (None, "min", "max"):
-        raise OptionError(f"sense must be 'min' or 'max', not {sense!r}")
+    as_choice(sense, "sense", (None, "min", "max"))
     return sense or default
 
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ccocoa._arrays import as_choice
 from ccocoa._formats import delimited
 from ccocoa._formats.files import read_text
 from ccocoa._formats.meanings import Entries, Meaning, warn_if_doubled
 from ccocoa._formats.numbers import Tokens, decimal_mark, parse_number, read_number
 from ccocoa._text import warn
-from ccocoa.errors import FormatError, OptionError
+from ccocoa.errors import FormatError
 from ccocoa.problem import Problem
 
 _ENDS = (
@@ -40,8 +41,7 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Problem:
-    if decimal not in (None, ".", ","):
-        raise OptionError(f"decimal must be '.' or ',', not {decimal!r}")
+    as_choice(decimal, "decimal", (None, ".", ","))
     chosen = Meaning.checked(meaning, sense, bounds, colours)
     text = read_text(path, encoding)
     head = delimited.first_lines(text, delimited.HEADER_SEARCH)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ccocoa._arrays import Floats, Indices, as_integer, as_number
+from ccocoa._arrays import Floats, Indices, as_choice, as_integer, as_number
 from ccocoa._kernels.monitor import Monitor, SetUpStopped
 from ccocoa._methods.penalties import penalised
 from ccocoa._methods.stand_ins import stand_in_codes
@@ -259,12 +259,13 @@ def flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
-def _check_variant(value: Any, name: str) -> str:
-    if not isinstance(value, str) or value not in ("paper", "authors"):
-        raise OptionError(f"{name} must be 'paper' or 'authors', not {value!r}")
-    return value
+def one_of(*choices: str) -> Check:
+    return lambda value, name: as_choice(value, name, choices)
 
 
 VARIANT = Option(
-    "variant", "paper", "'paper', or 'authors' for what the authors' program does", _check_variant
+    "variant",
+    "paper",
+    "'paper', or 'authors' for what the authors' program does",
+    one_of("paper", "authors"),
 )

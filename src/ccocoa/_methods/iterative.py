@@ -10,6 +10,7 @@ from ccocoa._model.model import Model
 from ccocoa.errors import ProblemError
 
 MAX_ROUNDS = Option("max_rounds", 100, "the most rounds", integer(1))
+MAX_ENTRIES = Option("max_entries", 50_000_000, "the most numbers in all tables", integer(1, 2**46))
 
 
 class Round(NamedTuple):

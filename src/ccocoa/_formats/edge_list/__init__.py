@@ -4,7 +4,7 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from ccocoa._arrays import as_array
+from ccocoa._arrays import as_array, as_choice
 from ccocoa._formats.edge_list.cells import read_rows
 from ccocoa._formats.edge_list.comments import read_settings, without_comments
 from ccocoa._formats.edge_list.ids import to_edges
@@ -26,10 +26,8 @@ def read(
     decimal: str | None = None,
     ids: str | None = None,
 ) -> Problem:
-    if decimal not in (None, ".", ","):
-        raise OptionError(f"decimal must be '.' or ',', not {decimal!r}")
-    if ids not in (None, "positions", "names"):
-        raise OptionError(f"ids must be 'positions' or 'names', not {ids!r}")
+    as_choice(decimal, "decimal", (None, ".", ","))
+    as_choice(ids, "ids", (None, "positions", "names"))
     text = read_text(path, encoding)
     layout = find_layout(text, path)
     *titles, body = text.split("\n", layout.skipped)

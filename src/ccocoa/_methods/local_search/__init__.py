@@ -6,8 +6,8 @@ Constraint Optimization Problems", 2020.
 
 import functools
 
-from ccocoa._methods.base import Check, Method, Option, integer, positive
-from ccocoa._methods.iterative import MAX_ROUNDS
+from ccocoa._methods.base import Check, Method, Option, integer, one_of, positive
+from ccocoa._methods.iterative import MAX_ENTRIES, MAX_ROUNDS
 from ccocoa._methods.local_search._choosers import Choosers
 from ccocoa._methods.local_search._cycles import KINDS
 from ccocoa._methods.local_search._dsa import Dsa
@@ -35,16 +35,6 @@ def _check_offering(value: object, name: str) -> float:
     return probability
 
 
-def _one_of(choices: tuple[str, ...]) -> Check:
-    def check(value: object, name: str) -> str:
-        if not isinstance(value, str) or value not in choices:
-            listed = ", ".join(map(repr, choices))
-            raise OptionError(f"{name} must be one of {listed}, not {value!r}")
-        return value
-
-    return check
-
-
 def _baseline(name: str, kernel: type[Choosers], summary: str, *own_options: Option) -> Method:
     return Method(
         name,
@@ -52,7 +42,7 @@ def _baseline(name: str, kernel: type[Choosers], summary: str, *own_options: Opt
         (
             Option("max_rounds", 1000, "the most cycles", integer(1)),
             *own_options,
-            Option("max_entries", 50_000_000, "the most numbers in all tables", integer(1, 2**46)),
+            MAX_ENTRIES,
         ),
         _ALL_KINDS,
         lambda job: job.map(functools.partial(run_choices, name=name, kernel=kernel)),
@@ -78,7 +68,7 @@ METHODS = (
             "variant",
             "B",
             "move to an equal value: 'A' never, 'B' in a conflict, 'C' always",
-            _one_of(("A", "B", "C")),
+            one_of("A", "B", "C"),
         ),
         Option("probability", 0.7, "the chance that an agent responds", _check_probability),
     ),
@@ -93,13 +83,13 @@ METHODS = (
         "gdba",
         Gdba,
         "as mgm, but agents that are stuck raise their costs; for finite variables",
-        Option("manner", "M", "modifiers 'A' add to costs, or 'M' multiply", _one_of(MANNERS)),
+        Option("manner", "M", "modifiers 'A' add to costs, or 'M' multiply", one_of(*MANNERS)),
         Option(
             "violation",
             "NM",
             "a cost is raised if 'NZ' not zero, 'NM' not the least, or 'MX' the greatest",
-            _one_of(VIOLATIONS),
+            one_of(*VIOLATIONS),
         ),
-        Option("scope", "T", "raise an 'E'ntry, 'R'ow, 'C'olumn or 'T'able", _one_of(SCOPES)),
+        Option("scope", "T", "raise an 'E'ntry, 'R'ow, 'C'olumn or 'T'able", one_of(*SCOPES)),
     ),
 )

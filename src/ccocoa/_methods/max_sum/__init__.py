@@ -26,7 +26,7 @@ from ccocoa._methods.base import (
     non_negative,
     positive,
 )
-from ccocoa._methods.iterative import MAX_ROUNDS, Round, run_rounds
+from ccocoa._methods.iterative import MAX_ENTRIES, MAX_ROUNDS, Round, run_rounds
 from ccocoa._methods.max_sum._sweeps import MaxSum
 from ccocoa._methods.max_sum.factor_graph import FactorGraph, build_factor_graph
 from ccocoa._methods.points import (
@@ -108,7 +108,7 @@ def _method(name: str, summary: str, points: str, *own_options: Option) -> Metho
             *own_options,
             Option("damping", 0.5, "the share of a variable's last message kept", _check_share),
             Option("noise", 1e-3, "random tastes, as a share of a factor's range", _check_share),
-            Option("max_entries", 50_000_000, "the most numbers in all tables", integer(1, 2**46)),
+            MAX_ENTRIES,
         ),
         ("variable_to_factor", "factor_to_variable", "value", *START_KINDS, *BEST_ROUND_KINDS),
         lambda job: job.map(functools.partial(_run_one, name=name)),
