@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ccocoa._formats import delimited
-from ccocoa._formats.files import Snapshot, peek_text, read_bytes, read_text
+from ccocoa._formats.files import Snapshot, peek_text, read_bytes, read_text, without_repeats
 from ccocoa._formats.numbers import decimal_mark, parse_number, read_number
 from ccocoa._formats.spreadsheets import marked
 from ccocoa._text import printable, warn
@@ -88,7 +88,7 @@ def _check_version(version: object) -> None:
 
 def _from_json(text: str, problem: Problem) -> Iterator[tuple[Hashable, Any]]:
     try:
-        document = json.loads(text, object_pairs_hook=_without_repeats)
+        document = json.loads(text, object_pairs_hook=without_repeats)
     except FormatError:
         raise
     except (ValueError, RecursionError) as error:
@@ -108,15 +108,6 @@ def _from_json(text: str, problem: Problem) -> Iterator[tuple[Hashable, Any]]:
             yield names[key], value
         elif value is not None:
             raise FormatError(f"the value of {key[:60]!r} is not a number")
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in found:
-            raise FormatError(f"{key[:60]!r} is there twice")
-        found[key] = value
-    return found
 
 
 def _from_csv(text: str, problem: Problem, decimal: str | None) -> Iterator[tuple[Hashable, Any]]:

@@ -10,7 +10,7 @@ import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from ccocoa._formats.code_pages import suggestions
 from ccocoa._limits import MAX_UNPACKED_BYTES
@@ -198,3 +198,13 @@ def write_atomically(path: str | os.PathLike[str], is_private: bool = False) -> 
         raise
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """An `object_pairs_hook`: JSON's reader would silently keep the last of a repeated key."""
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise FormatError(f"{key[:60]!r} is given twice")
+        found[key] = value
+    return found

@@ -41,6 +41,15 @@ def parse_number(text: str, line: int, what: str, decimal: str = ".") -> float:
     return number
 
 
+def whole_number(number: float, line: int, what: str, least: int, most: int) -> int:
+    if not (number.is_integer() and least <= number <= most):
+        raise FormatError(
+            f"line {line}: {what} is {number:,.15g}, but it must be a whole number from "
+            f"{least:,} to {most:,}"
+        )
+    return int(number)
+
+
 def decimal_mark(cells: Iterable[tuple[int, str]], customary: str | None) -> str:
     """Work out a file's decimal mark from (line, text) pairs.
 
@@ -150,13 +159,7 @@ class Tokens:
         return parse_number(self.word(what), line, what, self._decimal)
 
     def integer(self, what: str, least: int, most: int) -> int:
-        number = self.number(what)
-        if not (number.is_integer() and least <= number <= most):
-            raise FormatError(
-                f"line {self.lines[self._next - 1]}: {what} is {number:,.15g}, but it must be a "
-                f"whole number from {least:,} to {most:,}"
-            )
-        return int(number)
+        return whole_number(self.number(what), self.lines[self._next - 1], what, least, most)
 
     def rows(
         self, count: int, indices: Sequence[tuple[str, int]], last: str | None, *,

@@ -7,7 +7,7 @@ from itertools import chain, compress
 import numpy as np
 
 from ccocoa._arrays import Floats, Indices
-from ccocoa._formats.numbers import decimal_mark, parse_number
+from ccocoa._formats.numbers import decimal_mark, parse_number, whole_number
 from ccocoa.errors import FormatError
 
 Axis = tuple[str, int]  # what an index stands for, and how many of those there are
@@ -119,10 +119,4 @@ class Lines:
         return parse_number(word, line, what, self._decimal)
 
     def _integer(self, word: str, line: int, what: str, least: int, most: int) -> int:
-        number = self._number(word, line, what)
-        if not (number.is_integer() and least <= number <= most):
-            raise FormatError(
-                f"line {line}: {what} is {number:,.15g}, but it must be a whole number from "
-                f"{least:,} to {most:,}"
-            )
-        return int(number)
+        return whole_number(self._number(word, line, what), line, what, least, most)

@@ -33,7 +33,7 @@ from ccocoa._model.blocks import Block
 from ccocoa._model.drafts import Batch, Draft, TooWideError, check_arity
 from ccocoa._model.kinds import kind_for
 from ccocoa._model.kinds.base import Kind, Request, Stored
-from ccocoa._model.kinds.formula import FormulaKind, read_in_bulk
+from ccocoa._model.kinds.formula import FormulaKind, by_argument, read_in_bulk
 from ccocoa._model.quadratics import Quadratics
 from ccocoa._model.slips import warn_of_comparison, warn_of_numbered_names
 from ccocoa._model.sums import Sums
@@ -169,13 +169,7 @@ class Adder(NamedTuple):
         self.variables.check_present(rows)
         if are_numbers:
             warn_of_numbered_names(rows, self.variables)
-        if rows.size == 0 or (rows.ndim == 1 and len(arguments) == 1):
-            rows = rows.reshape(-1, max(len(arguments), 1))
-        if rows.ndim != 2 or rows.shape[1] != len(arguments):
-            raise ProblemError(
-                f"scopes must have a column for each of the arguments {arguments}, "
-                f"not shape {rows.shape}"
-            )
+        rows = by_argument(rows, arguments)
         kind, places, columns = read_in_bulk(text, rows, parameters, arguments, self.variables)
         if self.owner is not None and self.owner not in [arguments[place] for place in places]:
             raise ProblemError(f"the owner {self.owner!r} is not an argument of the formula")

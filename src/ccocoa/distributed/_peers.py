@@ -11,7 +11,14 @@ from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ccocoa._formats.files import Snapshot, is_marked, read_bytes, read_text, write_atomically
+from ccocoa._formats.files import (
+    Snapshot,
+    is_marked,
+    read_bytes,
+    read_text,
+    without_repeats,
+    write_atomically,
+)
 from ccocoa._formats.npz.variables import decode, encode
 from ccocoa._text import warn
 from ccocoa.errors import FormatError, InputError, OptionError
@@ -90,7 +97,7 @@ def _checked(entries: Iterable[tuple[Any, ...]]) -> Peers:
 
 def read_peers(path: Path) -> Peers:
     try:
-        document = json.loads(_read_unicode(path), object_pairs_hook=_without_repeats)
+        document = json.loads(_read_unicode(path), object_pairs_hook=without_repeats)
         if not isinstance(document, dict) or VERSION_KEY not in document:
             raise FormatError(f"not a peers file: it has no {VERSION_KEY!r}")
         if type(document[VERSION_KEY]) is not int:
@@ -113,12 +120,6 @@ def _read_unicode(path: Path) -> str:
     """A guess at a code page could turn one agent's name into another."""
     path = Snapshot.of(path)
     return read_text(path, None if is_marked(read_bytes(path)) else "UTF-8")
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(fields := dict(pairs)) < len(pairs):
-        raise FormatError(f"a field is given twice among {', '.join(fields)}")
-    return fields
 
 
 def _fields(entry: Any) -> tuple[Any, ...]:

@@ -12,7 +12,7 @@ from ccocoa._expressions.parser import parse
 from ccocoa._formats.npz.archive import Reader
 from ccocoa._frames import ENDS, in_columns
 from ccocoa._model.adder import lined_up
-from ccocoa._model.kinds.formula import read_in_bulk
+from ccocoa._model.kinds.formula import by_argument, read_in_bulk
 from ccocoa._model.variables import Variables
 from ccocoa.errors import ProblemError
 from ccocoa.problem import Problem
@@ -51,13 +51,7 @@ def checked_formulas(
         raise TypeError("the names of arguments and parameters must be text")
     scopes = in_columns(scopes, "scopes", ENDS if names == ["u", "v"] else [names])
     parameters = lined_up(parameters, scopes)
-    rows = as_indices(scopes, "scopes", size, f"there are {size:,} variables")
-    if rows.size == 0 or (rows.ndim == 1 and len(names) == 1):
-        rows = rows.reshape(-1, max(len(names), 1))
-    if rows.ndim != 2 or rows.shape[1] != len(names):
-        raise ProblemError(
-            f"scopes must have a column for each of the arguments {names}, not shape {rows.shape}"
-        )
+    rows = by_argument(as_indices(scopes, "scopes", size, f"there are {size:,} variables"), names)
     columns = {key: as_finite_floats(each, f"parameter {key}") for key, each in parameters.items()}
     read_in_bulk(text, rows, columns, names, Variables())
     if limits is not None:

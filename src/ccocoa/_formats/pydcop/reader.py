@@ -272,7 +272,7 @@ class _Reader:
             if (unused := node.get(key)) and node.get(_MAIN_KEYS[kind.text()]):
                 unused.warn(f"`{key}` is ignored, as the type is {kind.text()}")
         if kind.text() == "extensional":
-            self._add_table(name, node, marks, constants)
+            self._add_table(node, marks, constants)
         elif self._version > 1 and _is_in_bulk(node, meanings):
             meanings = meanings._replace(constants=constants)
             bulk.add_in_bulk(self.problem, name, node, marks["objective"], meanings)
@@ -282,9 +282,7 @@ class _Reader:
         else:
             formulas.add(node.require("function"), node.get("source"), constants, **marks)
 
-    def _add_table(
-        self, name: str, node: Node, marks: dict[str, Any], constants: Mapping[str, Value]
-    ) -> None:
+    def _add_table(self, node: Node, marks: dict[str, Any], constants: Mapping[str, Value]) -> None:
         _check_is_table(node)
         names, domains = self._table_variables(node.require("variables"))
         table = self._tables.read(node, names, domains)

@@ -10,7 +10,6 @@ from ccocoa._model.sums import Sums
 from ccocoa._model.variables import Variables
 
 NAME = r"`(?:[^`\n]|``)*`|[^\W\d]\w*(?:\[[0-9, ]*\])?"
-NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 CELL = re.compile(rf"""(?:{NAME}|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")(?!\S)|\S+""")
 
 

@@ -10,9 +10,10 @@ import numpy as np
 from ccocoa._arrays import Indices
 from ccocoa._expressions.parser import parse
 from ccocoa._formats.checks import check_numeric, check_sums
+from ccocoa._formats.numbers import UNSIGNED
 from ccocoa._formats.pydcop.arrays import read_shape
 from ccocoa._formats.pydcop.document import Node
-from ccocoa._formats.pydcop.references import NAME, NUMBER, unquoted
+from ccocoa._formats.pydcop.references import NAME, unquoted
 from ccocoa._formats.pydcop.rows import Meanings, read_cells, read_formulas
 from ccocoa._model.drafts import Draft
 from ccocoa._model.names import NamedArray
@@ -21,9 +22,9 @@ from ccocoa._model.rows import Rows
 from ccocoa._model.sums import Requirement, Sums
 from ccocoa._model.variables import Variables
 
-_TERM = re.compile(rf"\s*([-+]?)\s*(?:(\.\.\.)|(?:({NUMBER})\s*\*\s*)?({NAME})|({NUMBER}))")
-_FLOOR = re.compile(rf"\s*([-+]?{NUMBER})\s*<=(?=.*<=)", re.DOTALL)
-_LIMIT = re.compile(rf"\s*(<=|>=|==)\s*([-+]?{NUMBER})\s*")
+_TERM = re.compile(rf"\s*([-+]?)\s*(?:(\.\.\.)|(?:({UNSIGNED})\s*\*\s*)?({NAME})|({UNSIGNED}))")
+_FLOOR = re.compile(rf"\s*([-+]?{UNSIGNED})\s*<=(?=.*<=)", re.DOTALL)
+_LIMIT = re.compile(rf"\s*(<=|>=|==)\s*([-+]?{UNSIGNED})\s*")
 
 
 class _Linear(NamedTuple):

@@ -126,6 +126,18 @@ def checked_columns(
     return _encoded(parameters, variables)
 
 
+def by_argument(scopes: Indices, arguments: list[str]) -> Indices:
+    """Return the scopes with a column for each argument."""
+    if scopes.size == 0 or (scopes.ndim == 1 and len(arguments) == 1):
+        scopes = scopes.reshape(-1, max(len(arguments), 1))
+    if scopes.ndim != 2 or scopes.shape[1] != len(arguments):
+        raise ProblemError(
+            f"scopes must have a column for each of the arguments {arguments}, "
+            f"not shape {scopes.shape}"
+        )
+    return scopes
+
+
 def read_in_bulk(
     text: str,
     rows: Indices,
