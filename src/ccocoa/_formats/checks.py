@@ -50,11 +50,7 @@ def check_sums(sums: Sums, variables: Variables) -> None:
         limits = sums.limits.array[k].tolist()
         raise ProblemError(f"{sums.describe(k)!r} cannot have the limits {limits}")
     check_numeric(sums.entries.array[:, 1], variables)
-    readers, read = [sums.entries.array[:, 0]], [sums.entries.array[:, 1]]
-    for terms in sums.terms.values():
-        readers.append(np.repeat(terms.targets.array, terms.scopes.width))
-        read.append(terms.scopes.array.ravel())
-    above, beneath = np.concatenate(readers), np.concatenate(read)
+    above, beneath = sums.memberships()
     for positions in (beneath, *(block.scopes.array for block in sums.costs.values())):
         if not is_hidden[~positions[positions < 0]].all():
             raise ProblemError("a formula reads a requirement as if it were a variable")

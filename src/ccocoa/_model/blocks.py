@@ -2,12 +2,19 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ccocoa._model.kinds.base import Kind
 from ccocoa._model.rows import Rows
+
+
+def as_rows(array: NDArray[Any]) -> "Rows[Any]":
+    rows = Rows(array.dtype.type, array.shape[1])
+    rows.extend(array)
+    return rows
 
 
 class Block:

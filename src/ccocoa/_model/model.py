@@ -24,7 +24,7 @@ from ccocoa._model.domains import FiniteDomain
 from ccocoa._model.drafts import TooWideError
 from ccocoa._model.lowering import CompiledBlock, lower_block, lower_quadratics, neighbour_pairs
 from ccocoa._model.quadratics import Quadratics
-from ccocoa._model.summing import Summing
+from ccocoa._model.summing import Summing, SumsPiece
 from ccocoa._model.sums import Sums
 from ccocoa._model.variables import Variables
 from ccocoa.errors import ProblemError, UnsuitableMethodError
@@ -99,9 +99,7 @@ class Model:
         self.graph = self._build_graph(is_updatable, threads)
         self.check_overflow(threads)
         if self._summing is not None:
-            self.sum_blocks = self._summing.compiled_blocks()
-            self.sum_terms = self.compile_factors(self.sum_blocks)
-            self.sums = self._summing.compiled(self.sum_terms, self.limits)
+            self._compile_sums(self._summing, self._summing.compiled_blocks())
         if variables.initials:
             self.start = self.to_codes(variables.initials.entries(count))
 
@@ -179,6 +177,14 @@ class Model:
             ) from None
         checkpoint()
         return Model(self.variables, quadratics, blocks, self.sense)
+
+    def _compile_sums(self, sums: Summing | SumsPiece, blocks: list[CompiledBlock]) -> None:
+        self.sum_blocks, self.sum_terms = blocks, self.compile_factors(blocks)
+        self.sums = CompiledSums(
+            terms=self.sum_terms, constants=sums.constants, limits=self.limits, hidden=sums.hidden,
+            depth=sums.depth, sums=sums.entry_sums, variables=sums.entry_variables,
+            coefficients=sums.coefficients,
+        )  # fmt: skip
 
     def _build_graph(self, is_updatable: bool, threads: int) -> CompiledGraph:
         variables = self.variables

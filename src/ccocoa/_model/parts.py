@@ -7,32 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ccocoa._arrays import Floats, Indices
-from ccocoa._kernels.sums import CompiledSums
 from ccocoa._model.blocks import Block
 from ccocoa._model.kinds.base import CompiledBlock, Kind
 from ccocoa._model.model import Model
 from ccocoa._model.names import Names
 from ccocoa._model.quadratics import Quadratics
+from ccocoa._model.summing import SumsPiece
 from ccocoa._model.variables import Variables
 
 Mask = NDArray[np.bool_]
-
-
-class SumsPiece(NamedTuple):
-    """The sums that some variables are in, with those variables' entries and terms alone.
-
-    They end with one that is empty and free, as kernels need at least one.
-    """
-
-    numbers: Indices  # in the whole problem
-    constants: Floats
-    limits: Floats
-    hidden: Indices
-    depth: int
-    entry_sums: Indices
-    entry_variables: Indices
-    coefficients: Floats
-    blocks: list[CompiledBlock]
 
 
 class Piece(NamedTuple):
@@ -87,16 +70,8 @@ class Part(Model):
             self.start = np.full(self.size, np.nan)
         self.graph.set_identity(piece.positions)
         if piece.sums is not None:
-            self._compile_sums(piece.sums)
-
-    def _compile_sums(self, sums: SumsPiece) -> None:
-        self.limits, self.sum_blocks = sums.limits, sums.blocks
-        self.sum_terms = self.compile_factors(sums.blocks)
-        self.sums = CompiledSums(
-            terms=self.sum_terms, constants=sums.constants, limits=sums.limits, hidden=sums.hidden,
-            depth=sums.depth, sums=sums.entry_sums, variables=sums.entry_variables,
-            coefficients=sums.coefficients,
-        )  # fmt: skip
+            self.limits = piece.sums.limits
+            self._compile_sums(piece.sums, piece.sums.blocks)
 
     def to_x(self, codes: Floats) -> Floats:
         return codes

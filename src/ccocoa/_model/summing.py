@@ -2,16 +2,15 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ccocoa._arrays import Floats, Indices
 from ccocoa._kernels.factors import CompiledFactors
-from ccocoa._kernels.sums import CompiledSums
-from ccocoa._model.blocks import AnyBlock, Block
+from ccocoa._model.blocks import AnyBlock, Block, as_rows
 from ccocoa._model.kinds.base import CompiledBlock
 from ccocoa._model.lowering import lower_block
-from ccocoa._model.rows import Rows
 from ccocoa._model.sums import Sums
 from ccocoa._model.variables import Variables
 from ccocoa.errors import ProblemError
@@ -19,11 +18,28 @@ from ccocoa.errors import ProblemError
 Compile = Callable[[list[CompiledBlock]], CompiledFactors]
 
 
+class SumsPiece(NamedTuple):
+    """The sums that some variables are in, with those variables' entries and terms alone.
+
+    They end with one that is empty and free, as kernels need at least one.
+    """
+
+    numbers: Indices  # in the whole problem
+    constants: Floats
+    limits: Floats
+    hidden: Indices
+    depth: int
+    entry_sums: Indices
+    entry_variables: Indices
+    coefficients: Floats
+    blocks: list[CompiledBlock]
+
+
 class Summing:
     """`defining` lists the hidden variables' sums, and `hidden` gives each sum's variable or -1."""
 
     def __init__(self, sums: Sums, variables: Variables) -> None:
-        self._variables = variables
+        self._sums, self._variables = sums, variables
         self.defining = sums.hidden()
         self.hidden = np.full(len(sums), -1, np.int32)
         self.hidden[self.defining] = len(variables) + np.arange(len(self.defining))
@@ -41,16 +57,12 @@ class Summing:
 
     def _with_positions(self, block: AnyBlock) -> AnyBlock:
         twin = block.frozen()
-        twin.scopes = Rows(np.int32, block.scopes.width)
-        twin.scopes.extend(self._placed(block.scopes.array))
+        twin.scopes = as_rows(self._placed(block.scopes.array))
         return twin
 
     def memberships(self) -> tuple[Indices, Indices]:
-        readers, read = [self.entry_sums], [self.entry_variables]
-        for block in self.terms:
-            readers.append(np.repeat(block.targets.array, block.scopes.width))
-            read.append(block.scopes.array.ravel())
-        return np.concatenate(readers), np.concatenate(read)
+        readers, read = self._sums.memberships()
+        return readers, self._placed(read)
 
     @cached_property
     def depth(self) -> int:
@@ -74,18 +86,6 @@ class Summing:
             lower_block(block, self._variables)._replace(targets=block.targets.array[:, 0])
             for block in self.terms
         ]
-
-    def compiled(self, terms: CompiledFactors, limits: Floats) -> CompiledSums:
-        return CompiledSums(
-            terms=terms,
-            constants=self.constants,
-            limits=limits,
-            hidden=self.hidden,
-            depth=self.depth,
-            sums=self.entry_sums,
-            variables=self.entry_variables,
-            coefficients=self.coefficients,
-        )
 
     def pass_slopes_on(self, codes: Floats, slopes: Floats, compile: Compile) -> None:
         """Add the slopes by the hidden variables to those by the variables that define them."""

@@ -8,12 +8,13 @@ import bisect
 import copy
 import math
 from collections.abc import Hashable
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ccocoa._arrays import Floats, Indices
-from ccocoa._model.blocks import Block
+from ccocoa._model.blocks import Block, as_rows
 from ccocoa._model.kinds.base import Kind
 from ccocoa._model.rows import Rows
 
@@ -70,6 +71,31 @@ class Sums:
         twin.terms = {key: block.frozen() for key, block in self.terms.items()}
         twin.costs = {key: block.frozen() for key, block in self.costs.items()}
         return twin
+
+    def memberships(self) -> tuple[Indices, Indices]:
+        """List sums beside the variables, hidden or not, that they read. The entries come first."""
+        readers, read = [self.entries.array[:, 0]], [self.entries.array[:, 1]]
+        for terms in self.terms.values():
+            readers.append(np.repeat(terms.targets.array, terms.scopes.width))
+            read.append(terms.scopes.array.ravel())
+        return np.concatenate(readers), np.concatenate(read)
+
+    def renumber(self, order: NDArray[Any]) -> None:
+        """Keep these sums, in this order. Nothing may refer to another; `requirements` stay."""
+        numbers = np.zeros(len(self), np.int32)
+        numbers[order] = np.arange(len(order))
+
+        def moved(positions: Indices) -> Indices:
+            return np.where(positions < 0, ~numbers[np.maximum(~positions, 0)], positions)
+
+        targets, members = self.entries.array.T
+        self.constants = as_rows(self.constants.array[order])
+        self.limits = as_rows(self.limits.array[order])
+        self.entries = as_rows(np.column_stack([numbers[targets], moved(members)]))
+        for terms in self.terms.values():
+            terms.targets = as_rows(numbers[terms.targets.array])
+        for block in (*self.terms.values(), *self.costs.values()):
+            block.scopes = as_rows(moved(block.scopes.array))
 
     def hidden(self) -> Indices:
         """List the sums that define hidden variables, which come in this order after the others."""

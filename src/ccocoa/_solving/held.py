@@ -6,10 +6,10 @@ import numpy as np
 
 from ccocoa._arrays import Floats, Indices, as_indices
 from ccocoa._model import wide
-from ccocoa._model.blocks import Block
+from ccocoa._model.blocks import Block, as_rows
 from ccocoa._model.quadratics import with_linear_terms
 from ccocoa._solving import removal
-from ccocoa._solving.removal import Mask, as_rows, touching, without_rows
+from ccocoa._solving.removal import Mask, touching, without_rows
 from ccocoa._solving.roster import Roster
 from ccocoa.errors import ProblemError
 from ccocoa.problem import Problem

@@ -6,17 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ccocoa._arrays import Indices
-from ccocoa._model.blocks import AnyBlock
-from ccocoa._model.rows import Rows, Scalar
+from ccocoa._model.blocks import AnyBlock, as_rows
 from ccocoa._model.sums import Sums, Terms
 
 Mask = NDArray[np.bool_]
-
-
-def as_rows(array: NDArray[Scalar]) -> Rows[Scalar]:
-    rows: Rows[Scalar] = Rows(array.dtype.type, array.shape[1])
-    rows.extend(array)
-    return rows
 
 
 def touching(scopes: Indices, is_chosen: Mask) -> Mask:
@@ -58,12 +51,9 @@ def read_by_costs(sums: Sums) -> Mask:
 
 
 def memberships(sums: Sums) -> Indices:
-    """List pairs of a sum and a variable, hidden or not, that it reads."""
-    pairs = [sums.entries.array[sums.coefficients.array[:, 0] != 0]]
-    for terms in sums.terms.values():
-        targets = np.repeat(terms.targets.array, terms.scopes.width)
-        pairs.append(np.column_stack([targets, terms.scopes.array.ravel()]))
-    return np.concatenate(pairs)
+    """List pairs of a sum and a variable, hidden or not, that it reads other than times 0."""
+    is_zero = sums.coefficients.array[:, 0] == 0
+    return np.delete(np.column_stack(sums.memberships()), np.flatnonzero(is_zero), axis=0)
 
 
 def drop_unused_sums(sums: Sums) -> None:
@@ -73,21 +63,10 @@ def drop_unused_sums(sums: Sums) -> None:
         stays[requirement.sums] = True
     if (stays := _with_all_beneath(sums, stays)).all():
         return
-    numbers = np.concatenate([[0], np.cumsum(stays)]).astype(np.int32)
-
-    def renumbered(positions: Indices) -> Indices:
-        return np.where(positions < 0, ~numbers[np.maximum(~positions, 0)], positions)
-
-    sums.constants = as_rows(sums.constants.array[stays])
-    sums.limits = as_rows(sums.limits.array[stays])
     _keep_entries(sums, stays[sums.entries.array[:, 0]])
-    targets, members = sums.entries.array.T
-    sums.entries = as_rows(np.column_stack([numbers[targets], renumbered(members)]))
     sums.terms = without_rows(sums.terms, lambda terms: ~stays[terms.targets.array[:, 0]])
-    for terms in sums.terms.values():
-        terms.targets = as_rows(numbers[terms.targets.array])
-    for block in (*sums.terms.values(), *sums.costs.values()):
-        block.scopes = as_rows(renumbered(block.scopes.array))
+    sums.renumber(np.flatnonzero(stays))
+    numbers = np.concatenate([[0], np.cumsum(stays)])
     sums.requirements = {
         name: each._replace(first=int(numbers[each.first]))
         for name, each in sums.requirements.items()
@@ -100,8 +79,8 @@ def _keep_entries(sums: Sums, stays: Mask) -> None:
 
 
 def _with_all_beneath(sums: Sums, is_marked: Mask) -> Mask:
-    pairs = np.concatenate([sums.entries.array, memberships(sums)])  # also those times 0
-    readers, hidden = pairs[pairs[:, 1] < 0].T
+    readers, read = sums.memberships()
+    readers, hidden = readers[read < 0], read[read < 0]
     while (is_new := is_marked[readers] & ~is_marked[~hidden]).any():
         is_marked[~hidden[is_new]] = True
     return is_marked

@@ -18,8 +18,9 @@ from ccocoa._model.kinds.base import CompiledBlock, Stored
 from ccocoa._model.kinds.formula import FormulaKind
 from ccocoa._model.kinds.table import TableKind
 from ccocoa._model.names import Names
-from ccocoa._model.parts import Mask, Piece, SumsPiece
+from ccocoa._model.parts import Mask, Piece
 from ccocoa._model.quadratics import Quadratics, checked_edges
+from ccocoa._model.summing import SumsPiece
 from ccocoa._model.variables import Variables
 from ccocoa.errors import FormatError
 

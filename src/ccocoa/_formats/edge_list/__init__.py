@@ -11,7 +11,6 @@ from ccocoa._formats.edge_list.ids import to_edges
 from ccocoa._formats.edge_list.layout import DEFAULT_BOUNDS, find_layout
 from ccocoa._formats.edge_list.writer import write
 from ccocoa._formats.files import read_text
-from ccocoa.errors import OptionError
 from ccocoa.problem import Problem
 
 __all__ = ["read", "write"]

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ccocoa._arrays import Indices
 from ccocoa._expressions.parser import parse
 from ccocoa._formats.checks import check_numeric, check_sums
 from ccocoa._formats.numbers import UNSIGNED
@@ -15,10 +14,10 @@ from ccocoa._formats.pydcop.arrays import read_shape
 from ccocoa._formats.pydcop.document import Node
 from ccocoa._formats.pydcop.references import NAME, unquoted
 from ccocoa._formats.pydcop.rows import Meanings, read_cells, read_formulas
+from ccocoa._model.blocks import as_rows
 from ccocoa._model.drafts import Draft
 from ccocoa._model.names import NamedArray
 from ccocoa._model.requirements import add_requirement
-from ccocoa._model.rows import Rows
 from ccocoa._model.sums import Requirement, Sums
 from ccocoa._model.variables import Variables
 
@@ -191,32 +190,14 @@ class SumReader:
             sums.requirements[name] = Requirement(len(order), shape)
             order += numbers
         order += np.setdiff1d(np.arange(len(sums)), order).tolist()
-        new = np.argsort(order).astype(np.int32)
-
-        def moved(positions: Indices) -> Indices:
-            positions = positions.copy()
-            positions[positions < 0] = ~new[~positions[positions < 0]]
-            return positions
-
         constants = sums.constants.array.copy()
         constants[list(self._constants), 0] = list(self._constants.values())
         sums.entries.extend(np.array([self._targets, self._positions], np.int32).T)
         sums.coefficients.extend(np.array(self._coefficients)[:, None])
-        targets, positions = sums.entries.array.T
-        sums.constants, sums.limits = _rows(constants[order]), _rows(sums.limits.array[order])
-        sums.entries = _rows(np.column_stack([new[targets], moved(positions)]))
-        for block in (*sums.terms.values(), *sums.costs.values()):
-            block.scopes = _rows(moved(block.scopes.array))
-        for terms in sums.terms.values():
-            terms.targets = _rows(new[terms.targets.array])
+        sums.constants = as_rows(constants)
+        sums.renumber(np.array(order, np.intp))
         check_sums(sums, self._variables)
 
 
 def element_names(name: str, shape: tuple[int, ...]) -> list[str]:
     return NamedArray(name, shape, 0).elements() if shape else [name]
-
-
-def _rows(array: Any) -> Any:
-    rows = Rows(array.dtype.type, array.shape[1])
-    rows.extend(array)
-    return rows

@@ -6,7 +6,7 @@ Constraint Optimization Problems", 2020.
 
 import functools
 
-from ccocoa._methods.base import Check, Method, Option, integer, one_of, positive
+from ccocoa._methods.base import Method, Option, integer, one_of, positive
 from ccocoa._methods.iterative import MAX_ENTRIES, MAX_ROUNDS
 from ccocoa._methods.local_search._choosers import Choosers
 from ccocoa._methods.local_search._cycles import KINDS

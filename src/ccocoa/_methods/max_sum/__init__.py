@@ -22,7 +22,6 @@ from ccocoa._methods.base import (
     Method,
     Option,
     Outcome,
-    integer,
     non_negative,
     positive,
 )
