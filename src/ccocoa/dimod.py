@@ -13,7 +13,7 @@ except ImportError:
         'ccocoa.dimod needs the dimod extra: pip install ".[dimod]"'
     ) from None
 
-from ccocoa._arrays import Floats, as_integer
+from ccocoa._arrays import Floats, as_choice, as_integer
 from ccocoa._formats.cqm import read_model
 from ccocoa.errors import OptionError
 from ccocoa.problem import Problem
@@ -153,10 +153,7 @@ class _Reads:
         if count is None or count is _UNSET:
             count = len(states) or 1
         count = as_integer(count, "num_reads", 1, _MAX_READS, OptionError)
-        if generator not in ("none", "tile", "random"):
-            raise OptionError(
-                f"initial_states_generator must be 'none', 'tile' or 'random', not {generator!r}"
-            )
+        as_choice(generator, "initial_states_generator", ("none", "tile", "random"))
         if len(states) < {"none": count, "tile": 1, "random": 0}[generator]:
             raise OptionError(
                 f"{len(states):,} initial_states are too few for {count:,} reads "

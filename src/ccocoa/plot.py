@@ -10,6 +10,7 @@ import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
+from ccocoa._arrays import as_choice
 from ccocoa._model import networks
 from ccocoa._tools import charts
 from ccocoa._tools.comparison.report import Comparison, grouped
@@ -34,7 +35,7 @@ def costs(
 
     `against` may instead be the mean "messages", "seconds", "rounds" or "numbers" carried.
     """
-    charts.check_choice(against, ["agents", *charts.EFFORTS])
+    as_choice(against, "against", ["agents", *charts.EFFORTS])
     if not isinstance(comparison, Comparison):
         comparison = Comparison.load(comparison)
     summaries = comparison.summary()
@@ -70,7 +71,7 @@ def convergence(
     An infeasible result has no such cost, and appears in the legend alone. Moments whose
     numbers are not known are left out.
     """
-    charts.check_choice(against, [*charts.EFFORTS])
+    as_choice(against, "against", [*charts.EFFORTS])
     if isinstance(results, Mapping):
         labelled = list(results.items())
     else:

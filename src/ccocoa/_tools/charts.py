@@ -65,12 +65,6 @@ def label_axes(axes: Any, across: str, up: str) -> None:
         axes.legend()
 
 
-def check_choice(against: str, choices: Sequence[str]) -> None:
-    if against not in choices:
-        listed = f"{', '.join(choices[:-1])} or {choices[-1]}"
-        raise OptionError(f"against must be {listed}, not {against!r}")
-
-
 def scale_effort(axes: Any, spent: Sequence[float]) -> None:
     if spent and max(spent) > _WIDE_RATIO * min(spent) > 0:
         axes.set_xscale("log")

@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from ccocoa._arrays import as_choice
 from ccocoa._formats.files import as_path, check_writable, read_text
 from ccocoa._formats.numbers import decimal_mark, parse_number
 from ccocoa._formats.spreadsheets import marked, unmarked
@@ -72,8 +73,7 @@ def row_writer(path: str | os.PathLike[str], overwrite: bool) -> Iterator[Callab
 
 
 def read_rows(path: str | os.PathLike[str], encoding: str | None, decimal: str | None) -> list[Row]:
-    if decimal not in (None, ".", ","):
-        raise OptionError(f"decimal must be '.' or ',', not {decimal!r}")
+    as_choice(decimal, "decimal", (None, ".", ","))
     try:
         delimiter, records = _records(read_text(as_path(path), encoding))
         decimal = decimal or decimal_mark(
