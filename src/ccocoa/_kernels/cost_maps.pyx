@@ -8,9 +8,7 @@ answered by its owner alone.
 from libc.string cimport memcpy, memset
 
 from ccocoa._kernels.arena cimport take
-from ccocoa._kernels.factors cimport (
-    Block, Factors, Probe, add_costs, is_repeat, owner_of, scope_of,
-)
+from ccocoa._kernels.factors cimport Block, Factors, Probe, add_costs, is_repeat, owner_of, scope_of
 from ccocoa._kernels.graph cimport degree, map_slots
 from ccocoa._kernels.monitor cimport RUNNING
 from ccocoa._kernels.values cimport least_of
@@ -145,9 +143,7 @@ cdef void make_cost_map(
             add_costs(surveyor.evaluator, surveyor.sorted_answers[a].term, &probe,
                       1.0 / surveyor.sorted_answers[a].sharers, costs)
         for k in range(rows):
-            best = 0
-            for p in range(1, far_count):
-                best = p if costs[k * far_count + p] < costs[k * far_count + best] else best
+            best = least_of(costs + k * far_count, far_count)
             surveyor.least[first + k], replies[first + k] = costs[k * far_count + best], far[best]
         first += rows
         if surveyor.evaluator.watch.verdict != RUNNING:

@@ -49,9 +49,12 @@ cdef class Agents:
     def __dealloc__(self):
         release(&self.arena)
 
-    def play(self, Py_ssize_t number):
+    def check_memory(self):
         if self.arena.failed:
             raise MemoryError("not enough memory for the agents")
+
+    def play(self, Py_ssize_t number):
+        self.check_memory()
         self.key = draw(self.run_key, number + 1)
         with nogil:
             self.advance(number)

@@ -5,19 +5,19 @@ from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from ccocoa._kernels.arena cimport Arena, new_arena, release, take, take_zeroed
+from ccocoa._kernels.comm.traffic cimport Traffic, add_alongside, send, send_mixed
+from ccocoa._kernels.cost_maps cimport (
+    Survey, Surveyor, candidates, create_surveyor, list_candidates, list_cost_map, total_cost_maps,
+)
 from ccocoa._kernels.factors cimport (
     CompiledFactors, Evaluator, Factors, count_owners, create_evaluator, owner_of,
 )
 from ccocoa._kernels.graph cimport (
     Graph, are_remote, degree, identity_of, is_finite_variable, is_fixed, remote_degree,
-    value_count, values_of,
 )
 from ccocoa._kernels.monitor cimport Monitor
-from ccocoa._kernels.random cimport draw, uniform
-from ccocoa._kernels.comm.traffic cimport Traffic, add_alongside, send, send_mixed
-from ccocoa._kernels.cost_maps cimport (
-    Survey, Surveyor, candidates, create_surveyor, list_candidates, list_cost_map, total_cost_maps,
-)
+from ccocoa._kernels.random cimport draw
+from ccocoa._kernels.values cimport anywhere
 from ccocoa._methods.ccocoa.descents cimport Local, Member, RunDescents
 from ccocoa._methods.ccocoa.turns cimport (
     CHECK, CHECK_REPLY, COST_MAP, DERIVATIVE, DERIVATIVE_REQUEST, INQUIRY, Rules, Settings, Team,
@@ -64,10 +64,7 @@ cdef void begin(void* context, Team* team) noexcept nogil:
             if team.start != NULL and team.start[i] == team.start[i]:
                 shared.x[i] = team.start[i]
             else:
-                shared.x[i] = values_of(graph, i)[
-                    <Py_ssize_t>(uniform(draw(team.points_key, identity_of(graph, i)))
-                                 * value_count(graph, i))
-                ]
+                shared.x[i] = anywhere(graph, i, draw(team.points_key, identity_of(graph, i)))
         shared.first_points[i] = shared.x[i]
 
 

@@ -37,10 +37,6 @@ cdef class Cycles(Agents):
             self.last_cycle[self.component[i]] = INT64_MAX
             self.audience[i] = <int32_t>remote_degree(self.graph, i)
 
-    def check_memory(self):
-        if self.arena.failed:
-            raise MemoryError("not enough memory for the agents")
-
     def play(self, Py_ssize_t number):
         self.cycle = number
         super().play(number)
