@@ -38,7 +38,7 @@ def test_both_plots_against_the_numbers_carried():
     assert drawn.tolist() == [[row.numbers, row.cost]]
     with pytest.raises(ccocoa.OptionError, match="no run"):
         ccocoa.plot.costs(ccocoa.Comparison((row._replace(numbers=None),)), against="numbers")
-    with pytest.raises(ccocoa.OptionError, match="rounds or numbers, not 'cost'"):
+    with pytest.raises(ccocoa.OptionError, match="'rounds' or 'numbers', not 'cost'"):
         ccocoa.plot.costs(found, against="cost")
 
 
