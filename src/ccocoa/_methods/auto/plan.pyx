@@ -34,18 +34,16 @@ from ccocoa._methods.auto.regions.restarts cimport loose_limits
 from ccocoa._methods.auto.stages cimport run_stages
 from ccocoa._methods.auto.state cimport may_go_on
 from ccocoa._methods.auto.tables.strategy cimport anneal_tables
-from ccocoa._methods.auto.weighted.chains.strategy cimport by_restarts, by_trades
-from ccocoa._methods.auto.weighted.chains.walk cimport create_trading, repair_trial, suits_trading
-from ccocoa._methods.auto.weighted.synchronous.strategy cimport (
-    by_bids, open_auction, repair_by_bids,
-)
+from ccocoa._methods.auto.weighted.chains.stage cimport suits_chains
+from ccocoa._methods.auto.weighted.chains.strategy cimport by_restarts, search_by_chains
+from ccocoa._methods.auto.weighted.synchronous.strategy cimport search_in_rounds
 from ccocoa._methods.plus.state cimport Search, has_start, stand_in, sum_count
 
 cdef enum:
     # Random starts in a box that nobody chose are hopeless for more unbounded variables than this,
     # if those are most of the component.
     MOST_UNBOXED = 100
-    RELAXING_STEPS = 24  # of a descent; a budget with room for fewer goes to bids alone
+    RELAXING_STEPS = 24  # of a descent; a budget with room for fewer goes to local search alone
     # Of more agents, a few creep on for a hundred sweeps. If a warm search has annealed its way to
     # a better answer, the last digits of the cost are not worth several times its messages.
     MOST_UNHURRIED = 1000
@@ -268,33 +266,6 @@ cdef bint is_known_unbounded(const Subproblem* run) noexcept nogil:
     return run.is_unbounded and run.best.violation <= run.search.tolerance
 
 
-cdef void trade_discrete(Subproblem* run, const double* start) noexcept nogil:
-    cdef Search* search = run.search
-    cdef Py_ssize_t i
-    cdef bint is_started = False
-    for i in range(search.graph.size):
-        is_started |= has_start(search, i) and not is_hidden(search.sums, i)
-    create_trading(run)
-    if may_go_on(run):
-        repair_trial(run, finish_by_descent)
-    if is_started and may_go_on(run):
-        memcpy(run.trial, start, search.graph.size * sizeof(double))
-        repair_trial(run, finish_by_descent)
-    if run.effort.factor > 0 and may_go_on(run) and not is_known_unbounded(run):
-        run_stages(run, by_trades(run))
-
-
-cdef void bid_for_discrete(Subproblem* run, const double* start) noexcept nogil:
-    open_auction(run)
-    if may_go_on(run):
-        repair_by_bids(run)
-    if run.features & HAS_START and may_go_on(run) and not run.is_solved:
-        memcpy(run.trial, start, run.search.graph.size * sizeof(double))
-        repair_by_bids(run)
-    if run.effort.factor > 0 and may_go_on(run) and not is_known_unbounded(run):
-        run_stages(run, by_bids(run))
-
-
 cdef void refine_discrete(Subproblem* run) noexcept nogil:
     """The relaxation is rounded and repaired, whatever the effort; and so is a start."""
     cdef Search* search = run.search
@@ -315,9 +286,9 @@ cdef void refine_discrete(Subproblem* run) noexcept nogil:
     if may_go_on(run):
         enter_box(run, run.trial)
         if run.comm.as_agents:
-            bid_for_discrete(run, start)
+            search_in_rounds(run, start)
         else:
-            trade_discrete(run, start)
+            search_by_chains(run, start)
     run.is_unbounded = is_known_unbounded(run)
 
 
@@ -349,10 +320,8 @@ cdef void anneal_after_descent(Subproblem* run) noexcept nogil:
         return
     memcpy(run.trial, search.x, search.graph.size * sizeof(double))
     forget_trial_prices(run)  # those of one valley say little of the others
-    if not run.comm.as_agents and suits_trading(run):
-        create_trading(run)
-        if may_go_on(run):
-            run_stages(run, by_trades(run))
+    if not run.comm.as_agents and suits_chains(run):
+        search_by_chains(run, NULL)
     else:
         descend_loosely(run)
         run.finish = finish_from_afar

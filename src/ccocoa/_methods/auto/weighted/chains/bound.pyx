@@ -13,24 +13,24 @@ from ccocoa._kernels.sums cimport Sums, is_hidden
 from ccocoa._kernels.values cimport best_response
 
 
-cdef inline double priced_cost(const Market* market, Py_ssize_t i, double x) noexcept nogil:
-    return (market.ledger.graph.square[i] * x + market.slopes[i]) * x
+cdef inline double priced_cost(const Chains* chains, Py_ssize_t i, double x) noexcept nogil:
+    return (chains.current.graph.square[i] * x + chains.slopes[i]) * x
 
 
-cdef double find_bound(Market* market, const double* prices) noexcept nogil:
-    cdef const Graph* graph = market.ledger.graph
-    cdef const Sums* sums = market.ledger.sums
+cdef double find_bound(Chains* chains, const double* prices) noexcept nogil:
+    cdef const Graph* graph = chains.current.graph
+    cdef const Sums* sums = chains.current.sums
     cdef double limit, bound = 0
     cdef Py_ssize_t i, k
     cdef int64_t e
     for i in range(graph.size):
-        if market.ledger.roles[i] != 0 or graph.square[i] < 0 or is_hidden(sums, i):
+        if chains.current.roles[i] != 0 or graph.square[i] < 0 or is_hidden(sums, i):
             return -INFINITY
-    market.slopes = <double*>take(&market.ledger.search.arena, graph.size, sizeof(double))
-    if market.slopes == NULL:
+    chains.slopes = <double*>take(&chains.current.search.arena, graph.size, sizeof(double))
+    if chains.slopes == NULL:
         return -INFINITY
     for i in range(graph.size):
-        market.slopes[i] = graph.linear[i]
+        chains.slopes[i] = graph.linear[i]
     for k in range(sums.count):
         if not isfinite(prices[k]):
             return -INFINITY
@@ -38,14 +38,14 @@ cdef double find_bound(Market* market, const double* prices) noexcept nogil:
         if -endless() < limit < endless():
             bound += prices[k] * (limit - sums.constant[k])
             for e in range(sums.start[k], sums.start[k + 1]):
-                market.slopes[sums.member[e]] -= prices[k] * sums.coefficient[e]
+                chains.slopes[sums.member[e]] -= prices[k] * sums.coefficient[e]
     for i in range(graph.size):
-        bound += priced_cost(market, i, best_response(graph, i, graph.square[i], market.slopes[i]))
+        bound += priced_cost(chains, i, best_response(graph, i, graph.square[i], chains.slopes[i]))
     return bound
 
 
-cdef double cheapest_neighbour(const Market* market, Py_ssize_t i, double x) noexcept nogil:
-    cdef const Graph* graph = market.ledger.graph
+cdef double cheapest_neighbour(const Chains* chains, Py_ssize_t i, double x) noexcept nogil:
+    cdef const Graph* graph = chains.current.graph
     cdef double other, least = INFINITY
     cdef Py_ssize_t way, index
     for way in range(-1, 2, 2):
@@ -54,19 +54,19 @@ cdef double cheapest_neighbour(const Market* market, Py_ssize_t i, double x) noe
             index = index_in_domain(graph, i, x) + way
             other = values_of(graph, i)[index] if 0 <= index < value_count(graph, i) else INFINITY
         if graph.bounds[2 * i] <= other <= graph.bounds[2 * i + 1]:
-            least = min(least, priced_cost(market, i, other))
+            least = min(least, priced_cost(chains, i, other))
     return least
 
 
-cdef void fix_hopeless(Subproblem* run, const Market* market, double gap) noexcept nogil:
+cdef void fix_hopeless(Subproblem* run, const Chains* chains, double gap) noexcept nogil:
     cdef Graph* graph = <Graph*>run.search.graph
     cdef Py_ssize_t i
     cdef double x
     for i in range(graph.size):
         if is_discrete(graph, i) and not is_fixed(graph, i):
-            x = best_response(graph, i, graph.square[i], market.slopes[i])
+            x = best_response(graph, i, graph.square[i], chains.slopes[i])
             if x == run.search.x[i] and (
-                cheapest_neighbour(market, i, x) - priced_cost(market, i, x) > gap
+                cheapest_neighbour(chains, i, x) - priced_cost(chains, i, x) > gap
             ):
                 graph.bounds[2 * i] = graph.bounds[2 * i + 1] = x
                 graph.has_common_bounds = False

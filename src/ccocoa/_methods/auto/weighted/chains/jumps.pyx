@@ -12,8 +12,8 @@ from ccocoa._kernels.graph cimport (
 from ccocoa._kernels.monitor cimport RUNNING
 from ccocoa._kernels.sums cimport Sums
 from ccocoa._kernels.values cimport anywhere, half_width, nearest
-from ccocoa._methods.auto.weighted.chains.ledger cimport (
-    HAS_COST_TERMS, MOST_CANDIDATES, Account, excess_of, is_violated, rate,
+from ccocoa._methods.auto.weighted.chains.solution cimport (
+    HAS_COST_TERMS, MOST_CANDIDATES, Penalty, excess_of, is_violated, rate,
 )
 from ccocoa._methods.auto.weighted.chains.state cimport chance, is_movable, next_bits, one_of
 
@@ -25,21 +25,21 @@ cdef enum:
     MOST_TRIES = 16  # values of a finite variable that are compared
     OCTAVES = 12  # of the lengths of a continuous variable's steps
 
-# The shares of jumps that go to a landmark, where there are any; and that take a finite value
+# The shares of jumps that go to a minimum, where there are any; and that take a finite value
 # blindly, since the best alone is seldom the best once partners have followed.
-cdef double TO_LANDMARK = 0.9, BLIND = 0.25
+cdef double TO_MINIMUM = 0.9, BLIND = 0.25
 cdef double WHOLE = 1e-9  # a value this near one of the domain is that value, but for rounding
 
 
-# Landmarks
+# Local minima of own costs
 
-cdef bint has_own_cost(const Ledger* ledger, Py_ssize_t i) noexcept nogil:
-    cdef const Factors* factors = ledger.costs.factors
+cdef bint has_own_cost(const Solution* current, Py_ssize_t i) noexcept nogil:
+    cdef const Factors* factors = current.costs.factors
     cdef int64_t t
-    if ledger.roles[i] & HAS_COST_TERMS and is_movable(ledger, i):
+    if current.roles[i] & HAS_COST_TERMS and is_movable(current, i):
         for t in range(factors.first_term[i], factors.first_term[i + 1]):
             if factors.blocks[factors.terms[t].block].arity == 1:
-                return not is_finite_variable(ledger.graph, i)
+                return not is_finite_variable(current.graph, i)
     return False
 
 
@@ -47,7 +47,7 @@ cdef inline double tilted(const Candidate* point, double slope) noexcept nogil:
     return INFINITY if point.undefined > 0 else point.cost - slope * point.value
 
 
-cdef double zoom_in(Ledger* ledger, Candidate best, double spacing, double slope) noexcept nogil:
+cdef double zoom_in(Solution* current, Candidate best, double spacing, double slope) noexcept nogil:
     cdef Candidate points[ZOOM]
     cdef Py_ssize_t n
     for _ in range(ZOOMS):
@@ -55,29 +55,29 @@ cdef double zoom_in(Ledger* ledger, Candidate best, double spacing, double slope
         for n in range(ZOOM):
             points[n].variable = best.variable
             points[n].value = nearest(
-                ledger.graph, best.variable, best.value + (n - 0.5 * (ZOOM - 1)) * spacing
+                current.graph, best.variable, best.value + (n - 0.5 * (ZOOM - 1)) * spacing
             )
-        rate(ledger, points, ZOOM, -1)
+        rate(current, points, ZOOM, -1)
         for n in range(ZOOM):
             if tilted(points + n, slope) < tilted(&best, slope):
                 best = points[n]
     return best.value
 
 
-cdef Py_ssize_t list_dips(Ledger* ledger, Py_ssize_t i, double* dips) noexcept nogil:
+cdef Py_ssize_t list_dips(Solution* current, Py_ssize_t i, double* dips) noexcept nogil:
     """A partner makes up for a cost's overall slope, so the dips are those that remain without it.
 
     The bounds count among them. Return 0 for a cost with one valley, or with too many to list.
     """
     cdef Candidate points[GRID]
-    cdef double lower = ledger.graph.bounds[2 * i], upper = ledger.graph.bounds[2 * i + 1]
+    cdef double lower = current.graph.bounds[2 * i], upper = current.graph.bounds[2 * i + 1]
     cdef double height, spacing = (upper - lower) / (GRID - 1)
     cdef Py_ssize_t n, count = 1
     cdef bint has_peak = False
     for n in range(GRID):
-        points[n].variable, points[n].value = i, nearest(ledger.graph, i, lower + n * spacing)
+        points[n].variable, points[n].value = i, nearest(current.graph, i, lower + n * spacing)
     for n in range(GRID // MOST_CANDIDATES):
-        rate(ledger, points + n * MOST_CANDIDATES, MOST_CANDIDATES, -1)
+        rate(current, points + n * MOST_CANDIDATES, MOST_CANDIDATES, -1)
     cdef double slope = (points[GRID - 1].cost - points[0].cost) / (upper - lower)
     dips[0] = lower
     for n in range(1, GRID - 1):
@@ -86,41 +86,43 @@ cdef Py_ssize_t list_dips(Ledger* ledger, Py_ssize_t i, double* dips) noexcept n
         if tilted(points + n - 1, slope) > height <= tilted(points + n + 1, slope):
             if count == MOST_LANDMARKS - 1:
                 return 0
-            dips[count] = zoom_in(ledger, points[n], spacing, slope)
+            dips[count] = zoom_in(current, points[n], spacing, slope)
             count += 1
     dips[count] = upper
     return count + 1 if has_peak else 0
 
 
-cdef void find_landmarks(Market* market) noexcept nogil:
-    cdef Ledger* ledger = &market.ledger
-    cdef Py_ssize_t i, count = 0, size = ledger.graph.size
+cdef void find_minima(Chains* chains) noexcept nogil:
+    cdef Solution* current = &chains.current
+    cdef Py_ssize_t i, count = 0, size = current.graph.size
     for i in range(size):
-        count += has_own_cost(ledger, i)
-    market.first_landmark = <int64_t*>take_zeroed(&ledger.search.arena, size + 1, sizeof(int64_t))
-    market.landmarks = <double*>take(&ledger.search.arena, count * MOST_LANDMARKS, sizeof(double))
-    if ledger.search.arena.failed:
+        count += has_own_cost(current, i)
+    chains.first_minimum = <int64_t*>take_zeroed(&current.search.arena, size + 1, sizeof(int64_t))
+    chains.minima = <double*>take(&current.search.arena, count * MOST_LANDMARKS, sizeof(double))
+    if current.search.arena.failed:
         return
     count = 0
     for i in range(size):
-        if has_own_cost(ledger, i) and ledger.search.watch.verdict == RUNNING:
-            count += list_dips(ledger, i, market.landmarks + count)
-        market.first_landmark[i + 1] = count
+        if has_own_cost(current, i) and current.search.watch.verdict == RUNNING:
+            count += list_dips(current, i, chains.minima + count)
+        chains.first_minimum[i + 1] = count
 
 
-cdef double nearest_landmark(const Market* market, Py_ssize_t i, double value) noexcept nogil:
+cdef double nearest_minimum(const Chains* chains, Py_ssize_t i, double value) noexcept nogil:
     cdef double best = value, least = INFINITY
     cdef int64_t n
-    for n in range(market.first_landmark[i], market.first_landmark[i + 1]):
-        if fabs(market.landmarks[n] - value) < least:
-            best, least = market.landmarks[n], fabs(market.landmarks[n] - value)
+    for n in range(chains.first_minimum[i], chains.first_minimum[i + 1]):
+        if fabs(chains.minima[n] - value) < least:
+            best, least = chains.minima[n], fabs(chains.minima[n] - value)
     return best
 
 
 # Values that suit the sums
 
-cdef double rounded(const Ledger* ledger, Py_ssize_t i, double value, bint upward) noexcept nogil:
-    cdef const Graph* graph = ledger.graph
+cdef double rounded(
+    const Solution* current, Py_ssize_t i, double value, bint upward
+) noexcept nogil:
+    cdef const Graph* graph = current.graph
     cdef double closest = nearest(graph, i, value)
     cdef Py_ssize_t index
     if not is_discrete(graph, i) or fabs(closest - value) <= WHOLE or (closest > value) == upward:
@@ -132,56 +134,56 @@ cdef double rounded(const Ledger* ledger, Py_ssize_t i, double value, bint upwar
 
 
 cdef double within_room(
-    Ledger* ledger, Py_ssize_t i, double value, Py_ssize_t spared
+    Solution* current, Py_ssize_t i, double value, Py_ssize_t spared
 ) noexcept nogil:
-    cdef const Sums* sums = ledger.sums
-    cdef const Account* account
-    cdef double shift, room, distance = value - ledger.x[i]
+    cdef const Sums* sums = current.sums
+    cdef const Penalty* penalty
+    cdef double shift, room, distance = value - current.x[i]
     cdef int64_t use
     for use in range(sums.first_use[i], sums.first_use[i + 1]):
-        account, shift = ledger.accounts + sums.use[use], sums.use_coefficient[use] * distance
-        if sums.use[use] != spared and shift != 0 and not ledger.is_curved[use]:
-            room = account.upper - account.value if shift > 0 else account.value - account.lower
+        penalty, shift = current.penalties + sums.use[use], sums.use_coefficient[use] * distance
+        if sums.use[use] != spared and shift != 0 and not current.is_curved[use]:
+            room = penalty.upper - penalty.value if shift > 0 else penalty.value - penalty.lower
             if room < fabs(shift):
                 distance *= max(room, 0.0) / fabs(shift)
-    ledger.work += sums.first_use[i + 1] - sums.first_use[i]
-    if distance == value - ledger.x[i]:
+    current.work += sums.first_use[i + 1] - sums.first_use[i]
+    if distance == value - current.x[i]:
         return value
-    return rounded(ledger, i, ledger.x[i] + distance, distance < 0)
+    return rounded(current, i, current.x[i] + distance, distance < 0)
 
 
-cdef double meeting_a_sum(Market* market, Py_ssize_t i) noexcept nogil:
+cdef double meeting_a_sum(Chains* chains, Py_ssize_t i) noexcept nogil:
     """Return the value that meets one of the violated linear sums, or else the present one."""
-    cdef Ledger* ledger = &market.ledger
-    cdef const Sums* sums = ledger.sums
-    cdef const Account* account
-    cdef double distance, value = ledger.x[i]
+    cdef Solution* current = &chains.current
+    cdef const Sums* sums = current.sums
+    cdef const Penalty* penalty
+    cdef double distance, value = current.x[i]
     cdef int64_t use, seen = 0
     for use in range(sums.first_use[i], sums.first_use[i + 1]):
-        if sums.use_coefficient[use] != 0 and is_violated(ledger, sums.use[use]):
+        if sums.use_coefficient[use] != 0 and is_violated(current, sums.use[use]):
             seen += 1
-            if one_of(market, seen) == 0:
-                account = ledger.accounts + sums.use[use]
-                distance = -excess_of(account, account.value) / sums.use_coefficient[use]
-                value = rounded(ledger, i, ledger.x[i] + distance, distance > 0)
+            if one_of(chains, seen) == 0:
+                penalty = current.penalties + sums.use[use]
+                distance = -excess_of(penalty, penalty.value) / sums.use_coefficient[use]
+                value = rounded(current, i, current.x[i] + distance, distance > 0)
     return value
 
 
 # Random values
 
-cdef double nearby(Market* market, Py_ssize_t i) noexcept nogil:
+cdef double nearby(Chains* chains, Py_ssize_t i) noexcept nogil:
     """Steps of every length are about as likely, except that discrete ones favour the shortest."""
-    cdef const Graph* graph = market.ledger.graph
-    cdef double x = market.ledger.x[i], offset = 2 * chance(market) - 1
+    cdef const Graph* graph = chains.current.graph
+    cdef double x = chains.current.x[i], offset = 2 * chance(chains) - 1
     if not is_discrete(graph, i):
-        offset *= ldexp(half_width(graph, i), -<int>one_of(market, OCTAVES))
+        offset *= ldexp(half_width(graph, i), -<int>one_of(chains, OCTAVES))
         return nearest(graph, i, x + offset)
     cdef double count = 2 * half_width(graph, i)
     if is_finite_variable(graph, i):
         x, count = index_in_domain(graph, i, x), value_count(graph, i) - 1
     cdef double length = 1.5
-    if chance(market) < 0.5:
-        length = ldexp(2, <int>(chance(market) * log(max(count, 1.0)) / log(2.0)))
+    if chance(chains) < 0.5:
+        length = ldexp(2, <int>(chance(chains) * log(max(count, 1.0)) / log(2.0)))
     offset = ceil(offset * length) if offset > 0 else floor(offset * length)
     if is_finite_variable(graph, i):
         return values_of(graph, i)[<Py_ssize_t>clamp(x + offset, 0, count)]
@@ -189,57 +191,57 @@ cdef double nearby(Market* market, Py_ssize_t i) noexcept nogil:
 
 
 cdef Py_ssize_t list_values(
-    Market* market, Py_ssize_t i, Candidate* candidates, Py_ssize_t most
+    Chains* chains, Py_ssize_t i, Candidate* candidates, Py_ssize_t most
 ) noexcept nogil:
-    cdef const Graph* graph = market.ledger.graph
+    cdef const Graph* graph = chains.current.graph
     cdef bint lists_all = is_finite_variable(graph, i) and value_count(graph, i) <= most + 1
     cdef Py_ssize_t n, count = 0, tries = value_count(graph, i) if lists_all else most
-    cdef Py_ssize_t first = one_of(market, tries)  # ties go to the earliest
+    cdef Py_ssize_t first = one_of(chains, tries)  # ties go to the earliest
     cdef double value
     for n in range(tries):
         if lists_all:
             value = values_of(graph, i)[first + n - (tries if first + n >= tries else 0)]
         elif (first + n) % 2:
-            value = nearby(market, i)
+            value = nearby(chains, i)
         else:
-            value = anywhere(graph, i, next_bits(market))
-        if value != market.ledger.x[i] and count < most:
+            value = anywhere(graph, i, next_bits(chains))
+        if value != chains.current.x[i] and count < most:
             candidates[count].variable, candidates[count].value = i, value
             count += 1
     return count
 
 
-cdef double finite_jump(Market* market, Py_ssize_t i) noexcept nogil:
+cdef double finite_jump(Chains* chains, Py_ssize_t i) noexcept nogil:
     cdef Candidate candidates[MOST_TRIES]
-    cdef Py_ssize_t n, best = 0, count = list_values(market, i, candidates, MOST_TRIES)
+    cdef Py_ssize_t n, best = 0, count = list_values(chains, i, candidates, MOST_TRIES)
     if count == 0:
-        return market.ledger.x[i]
-    if count > 1 and chance(market) >= BLIND:
-        rate(&market.ledger, candidates, count, -1)
+        return chains.current.x[i]
+    if count > 1 and chance(chains) >= BLIND:
+        rate(&chains.current, candidates, count, -1)
         for n in range(count):
-            candidates[n].rise += 2 * market.temperature * chance(market)
+            candidates[n].rise += 2 * chains.temperature * chance(chains)
             best = n if candidates[n].rise < candidates[best].rise else best
     return candidates[best].value
 
 
-cdef double choose_jump(Market* market, Py_ssize_t i) noexcept nogil:
-    cdef Ledger* ledger = &market.ledger
-    cdef const Graph* graph = ledger.graph
-    cdef int64_t first = market.first_landmark[i], count = market.first_landmark[i + 1] - first
-    cdef double value = ledger.x[i]
+cdef double choose_jump(Chains* chains, Py_ssize_t i) noexcept nogil:
+    cdef Solution* current = &chains.current
+    cdef const Graph* graph = current.graph
+    cdef int64_t first = chains.first_minimum[i], count = chains.first_minimum[i + 1] - first
+    cdef double value = current.x[i]
     if is_finite_variable(graph, i):
-        return finite_jump(market, i)
-    if count > 0 and chance(market) < TO_LANDMARK:
-        return market.landmarks[first + one_of(market, count)]
-    cdef Py_ssize_t kind = one_of(market, 8)
-    if kind < 3 and ledger.balance.violated > 0:
-        value = meeting_a_sum(market, i)
-    if value != ledger.x[i]:
+        return finite_jump(chains, i)
+    if count > 0 and chance(chains) < TO_MINIMUM:
+        return chains.minima[first + one_of(chains, count)]
+    cdef Py_ssize_t kind = one_of(chains, 8)
+    if kind < 3 and current.totals.violated > 0:
+        value = meeting_a_sum(chains, i)
+    if value != current.x[i]:
         return value
     if kind == 0:
-        return anywhere(graph, i, next_bits(market))
+        return anywhere(graph, i, next_bits(chains))
     if kind == 1 or (kind == 2 and not has_trait(graph, i, INTEGER)):
-        return graph.bounds[2 * i + one_of(market, 2)]
+        return graph.bounds[2 * i + one_of(chains, 2)]
     if kind in (3, 4):
-        value = within_room(ledger, i, graph.bounds[2 * i + kind - 3], -1)
-    return value if value != ledger.x[i] else nearby(market, i)
+        value = within_room(current, i, graph.bounds[2 * i + kind - 3], -1)
+    return value if value != current.x[i] else nearby(chains, i)

@@ -1,11 +1,11 @@
-"""What the parts of the annealer of sums have in common."""
+"""What the parts of the search by ejection chains have in common."""
 
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ccocoa._kernels.graph cimport is_fixed
 from ccocoa._kernels.random cimport draw, uniform
 from ccocoa._kernels.sums cimport is_hidden
-from ccocoa._methods.auto.weighted.chains.ledger cimport Ledger
+from ccocoa._methods.auto.weighted.chains.solution cimport Solution
 
 
 cdef struct Side:
@@ -19,39 +19,39 @@ cdef struct Side:
 cdef struct Scale:
     # Of one requirement.
     double unit  # about how far one move shifts it
-    double toll  # at its highest
+    double offset  # at its highest
     double weight, price  # with which a stage begins
 
 
-cdef struct Market:
-    Ledger ledger
+cdef struct Chains:
+    Solution current
     Side sides[2]  # down and up
     int32_t* user  # by use: the variable
 
-    # The local minima of variable i's own cost are from landmarks[first_landmark[i]], ascending.
-    int64_t* first_landmark
-    double* landmarks
+    # The local minima of variable i's own cost are from minima[first_minimum[i]], ascending.
+    int64_t* first_minimum
+    double* minima
 
     Scale* scales
     double usual_change, mean_change  # of the cost in one move: its geometric and plain means
     double temperature
-    double* slopes  # by variable: of its cost, less what its sums charge at the relaxation's prices
+    double* slopes  # by variable: of its cost, less its sums' shifts at the relaxation's prices
 
     uint64_t key, draws  # of the move in hand
 
 
-cdef inline bint is_movable(const Ledger* ledger, Py_ssize_t i) noexcept nogil:
-    return not (is_fixed(ledger.graph, i) or is_hidden(ledger.sums, i))
+cdef inline bint is_movable(const Solution* current, Py_ssize_t i) noexcept nogil:
+    return not (is_fixed(current.graph, i) or is_hidden(current.sums, i))
 
 
-cdef inline uint64_t next_bits(Market* market) noexcept nogil:
-    market.draws += 1
-    return draw(market.key, market.draws)
+cdef inline uint64_t next_bits(Chains* chains) noexcept nogil:
+    chains.draws += 1
+    return draw(chains.key, chains.draws)
 
 
-cdef inline double chance(Market* market) noexcept nogil:
-    return uniform(next_bits(market))
+cdef inline double chance(Chains* chains) noexcept nogil:
+    return uniform(next_bits(chains))
 
 
-cdef inline Py_ssize_t one_of(Market* market, Py_ssize_t count) noexcept nogil:
-    return <Py_ssize_t>(chance(market) * count)
+cdef inline Py_ssize_t one_of(Chains* chains, Py_ssize_t count) noexcept nogil:
+    return <Py_ssize_t>(chance(chains) * count)

@@ -1,14 +1,19 @@
-"""The stages of a component with sums."""
+"""Weighted local search by ejection chains, for a component with sums."""
 
 from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
 
 from ccocoa._kernels.graph cimport clamp
 from ccocoa._kernels.random cimport draw
+from ccocoa._kernels.sums cimport is_hidden
 from ccocoa._methods.auto.regions.restarts cimport choose_restart, is_small
+from ccocoa._methods.auto.stages cimport run_stages
 from ccocoa._methods.auto.state cimport may_go_on
-from ccocoa._methods.auto.weighted.chains.walk cimport (
-    begin_trading, end_trading, is_solved, sweep_trading, sweep_work,
+from ccocoa._methods.auto.weighted.chains.stage cimport (
+    ChainSearch, begin_stage, create_chains, end_stage, is_solved, repair_trial, sweep_chains,
 )
+from ccocoa._methods.auto.weighted.penalties cimport wants_stages
+from ccocoa._methods.plus.state cimport Search, has_start
 
 cdef enum:
     CONFIRMATIONS = 8
@@ -17,41 +22,59 @@ cdef enum:
     LARGE_RESTARTS = 6
     LARGE_CONFIRMATIONS = 2
 
-cdef double TRADING_WORK = 6e7  # a few tenths of a second, which small hard problems need
+cdef double WORK = 6e7  # a few tenths of a second, which small hard problems need
 
 
-cdef void begin_trades(
-    Subproblem* run, void* _state, Py_ssize_t stage, uint64_t key
+cdef void begin(Subproblem* _run, void* state, Py_ssize_t stage, uint64_t key) noexcept nogil:
+    begin_stage(<ChainSearch*>state, stage, key)
+
+
+cdef void sweep(
+    Subproblem* _run, void* state, double progress, uint64_t key, int64_t _number
 ) noexcept nogil:
-    begin_trading(run, stage, key)
+    sweep_chains(<ChainSearch*>state, progress, key)
 
 
-cdef void trade(
-    Subproblem* run, void* _state, double progress, uint64_t key, int64_t _number
-) noexcept nogil:
-    sweep_trading(run, progress, key)
+cdef void end(Subproblem* run, void* state, uint64_t key, bint _has_swept) noexcept nogil:
+    end_stage(<ChainSearch*>state, draw(key, -1))
+    run.is_solved = is_solved(<ChainSearch*>state)
 
 
-cdef void end_trades(Subproblem* run, void* _state, uint64_t key, bint _has_swept) noexcept nogil:
-    end_trading(run, draw(key, -1), run.finish)
-    run.is_solved = is_solved(run)
-
-
-cdef Schedule by_trades(Subproblem* run) noexcept nogil:
-    """Trades cool for longer in larger components, until one stage takes all the work.
+cdef Schedule schedule_of(Subproblem* run, ChainSearch* state) noexcept nogil:
+    """Chains cool for longer in larger components, until one stage takes all the work.
 
     Beyond that the work grows fivefold before a stage is cut to its fewest sweeps.
     """
-    cdef double total = TRADING_WORK / sweep_work(run)
+    cdef double total = WORK / state.sweep_work
     cdef double sweeps = min(
         clamp(15.0 * run.tree.size, 60, 1000), max(total, clamp(5 * total, 30, 200))
     )
-    run.is_solved = is_solved(run)
+    run.is_solved = is_solved(state)
     return Schedule(
         stages=clamp(total / sweeps, 1, 32), sweeps=sweeps, longest=20.0 * run.tree.size,
         confirmations=CONFIRMATIONS,
-        state=run.trading, begin=begin_trades, sweep=trade, end=end_trades,
+        state=state, begin=begin, sweep=sweep, end=end,
     )
+
+
+cdef bint has_any_start(const Search* search) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(search.graph.size):
+        if has_start(search, i) and not is_hidden(search.sums, i):
+            return True
+    return False
+
+
+cdef void search_by_chains(Subproblem* run, const double* start) noexcept nogil:
+    cdef ChainSearch state
+    create_chains(&state, run)
+    if start != NULL and may_go_on(run):
+        repair_trial(&state)
+        if has_any_start(run.search) and may_go_on(run):
+            memcpy(run.trial, start, run.search.graph.size * sizeof(double))
+            repair_trial(&state)
+    if may_go_on(run) and (start == NULL or wants_stages(run)):
+        run_stages(run, schedule_of(run, &state))
 
 
 cdef void begin_restart(

@@ -1,10 +1,10 @@
 from libc.stdint cimport uint64_t
 
-from ccocoa._methods.auto.weighted.synchronous.state cimport Auction
+from ccocoa._methods.auto.weighted.synchronous.state cimport Agents
 
 
-# Open the accounts, from moves around x and from the trial's prices where those are known.
-cdef void measure_scales(Auction* auction, uint64_t key) noexcept nogil
+# Set the first penalties, from moves around x and from the trial's prices where those are known.
+cdef void measure_scales(Agents* agents, uint64_t key) noexcept nogil
 
 # A cost of a wide sum is steep far from its minimum, so the usual change is measured again near it.
-cdef void measure_again(Auction* auction, uint64_t key) noexcept nogil
+cdef void measure_again(Agents* agents, uint64_t key) noexcept nogil

@@ -1,4 +1,4 @@
-"""What the agents of a component know while they bid for moves."""
+"""What the agents of a component know while they search in synchronous rounds."""
 
 from libc.stdint cimport int64_t
 
@@ -12,11 +12,11 @@ cdef enum:
     MOST_CANDIDATES = 32  # of one variable in one round; the first is its present value
 
 
-cdef struct Account:
+cdef struct Penalty:
     # Of one sum. All its members keep the same, since it follows from totals alone.
     double unit  # about how far one member's move shifts it
-    # A shift s costs (price + curvature s) s, and a miss m costs weight (toll + m).
-    double price, curvature, weight, toll
+    # A shift s costs (price + curvature s) s, and a miss m costs weight (offset + m).
+    double price, curvature, weight, offset
     double first_price, first_weight
     double last_miss
     bint is_pair  # a requirement of at most two variables, both discrete
@@ -30,7 +30,7 @@ cdef struct Candidates:
     double* parts  # its part of each of its sums in turn, for each candidate
 
 
-cdef struct Auction:
+cdef struct Agents:
     Subproblem* run
     Candidates candidates
     double usual_change  # of the cost, by one move
@@ -42,15 +42,15 @@ cdef struct Auction:
     # By variable:
     double* x
     double* origin  # the relaxation's answer
-    double* bids  # what its move would gain, or 0
-    double* wishes  # where it would move
-    int64_t* rests_until  # a round
+    double* gains  # what its move would gain, or 0
+    double* proposals  # where it would move
+    int64_t* tabu_until  # a round
 
-    double* shifts  # that the wishes would cause, in the order of `Sums.use`
+    double* shifts  # that the proposals would cause, in the order of `Sums.use`
 
     # By sum:
-    Account* accounts
-    double* top_bids
+    Penalty* penalties
+    double* top_gains
     double* totals
 
     # Of the stage, whose best assignment is the trial:
@@ -58,22 +58,22 @@ cdef struct Auction:
     double most_rounds  # that the budget has room for
     bint is_feasible  # x is
     bint seeks_another  # it began at the search's best, which it must not hand in again
-    Quality kept
-    int64_t kept_misses  # how many sums it misses
+    Quality incumbent
+    int64_t incumbent_misses  # how many sums it misses
 
 
-cdef inline bint is_own(const Auction* auction, Py_ssize_t i) noexcept nogil:
-    return not is_ghost(auction.run.search.graph.network, i)
+cdef inline bint is_own(const Agents* agents, Py_ssize_t i) noexcept nogil:
+    return not is_ghost(agents.run.search.graph.network, i)
 
 
-cdef inline bint is_bidder(const Auction* auction, Py_ssize_t i) noexcept nogil:
-    return is_own(auction, i) and not (
-        is_fixed(auction.run.search.graph, i) or is_hidden(auction.run.search.sums, i)
+cdef inline bint may_move(const Agents* agents, Py_ssize_t i) noexcept nogil:
+    return is_own(agents, i) and not (
+        is_fixed(agents.run.search.graph, i) or is_hidden(agents.run.search.sums, i)
     )
 
 
-cdef inline double* parts_of(const Auction* auction, Py_ssize_t i, int64_t use) noexcept nogil:
-    return auction.candidates.parts + (use - auction.run.search.sums.first_use[i]) * MOST_CANDIDATES
+cdef inline double* parts_of(const Agents* agents, Py_ssize_t i, int64_t use) noexcept nogil:
+    return agents.candidates.parts + (use - agents.run.search.sums.first_use[i]) * MOST_CANDIDATES
 
 
 cdef inline bint is_defined(double number) noexcept nogil:

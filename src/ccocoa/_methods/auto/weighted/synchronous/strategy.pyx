@@ -1,4 +1,4 @@
-"""The stages of bidding: where each begins, how long it may last, and what it hands in."""
+"""Weighted local search in synchronous rounds: where each stage begins, and how long it lasts."""
 
 from libc.math cimport INFINITY, NAN, floor
 from libc.stdint cimport int64_t, uint64_t
@@ -13,12 +13,15 @@ from ccocoa._kernels.monitor cimport should_stop
 from ccocoa._kernels.random cimport FOR_POINTS, draw, stream, uniform
 from ccocoa._kernels.sums cimport Sums
 from ccocoa._kernels.values cimport anywhere, nearest
+from ccocoa._methods.auto.features cimport HAS_START
 from ccocoa._methods.auto.incumbent cimport find_sum_values, offer_trial
-from ccocoa._methods.auto.state cimport Quality, may_go_on
-from ccocoa._methods.auto.weighted.synchronous.rounds cimport hold_round, take_stock
+from ccocoa._methods.auto.stages cimport run_stages
+from ccocoa._methods.auto.state cimport Quality, Schedule, may_go_on
+from ccocoa._methods.auto.weighted.penalties cimport wants_stages
+from ccocoa._methods.auto.weighted.synchronous.rounds cimport evaluate_point, run_round
 from ccocoa._methods.auto.weighted.synchronous.scales cimport measure_again, measure_scales
 from ccocoa._methods.auto.weighted.synchronous.state cimport (
-    MOST_CANDIDATES, Account, Auction, is_bidder,
+    MOST_CANDIDATES, Agents, Penalty, may_move,
 )
 
 cdef enum:
@@ -30,183 +33,193 @@ cdef enum:
     FIRST_ROUNDS = 20  # with little noise, after the relaxation is rounded
     MOST_REPAIRS = 500  # rounds
 
-cdef double BIDS = 3e6  # in all stages, unless one takes more: about a second in one process
+cdef double PROPOSALS = 3e6  # in all stages, unless one takes more: about a second in one process
 # Of the rounds that a budget has room for, a stage plans for this part. The rest is for
 # repairs, and for the descent if there is one.
 cdef double PLANNED = 0.8, PLANNED_BEFORE_DESCENT = 0.3
 
 
-cdef Expense expense_of_round(const Auction* auction) noexcept nogil:
-    """Two hops for bids and values, two sum rounds for bids and two for models, and a assessment."""
-    cdef const Subproblem* run = auction.run
+cdef Expense expense_of_round(const Agents* agents) noexcept nogil:
+    """Two hops for gains and values, up to four sum rounds, and an assessment."""
+    cdef const Subproblem* run = agents.run
     cdef Expense hop = Expense(messages=whole_sweep(&run.comm).messages, rounds=run.comm.budget.hop)
     return plus(
         plus(run.comm.budget.assessment, hop, 2), run.comm.budget.sum_round,
-        1 + auction.has_wide_sums + 2 * (run.search.sums.depth > 0),
+        1 + agents.has_wide_sums + 2 * (run.search.sums.depth > 0),
     )
 
 
-cdef void place(Auction* auction, const double* x) noexcept nogil:
-    cdef const Graph* graph = auction.run.search.graph
+cdef void place(Agents* agents, const double* x) noexcept nogil:
+    cdef const Graph* graph = agents.run.search.graph
     cdef Py_ssize_t i
     for i in range(graph.size):
-        auction.x[i] = nearest(graph, i, x[i])
+        agents.x[i] = nearest(graph, i, x[i])
 
 
-cdef void stand_at(Auction* auction, const double* x) noexcept nogil:
-    place(auction, x)
-    tell_neighbours(&auction.run.comm, doubles(auction.x))
-    find_sum_values(auction.run, auction.x)
+cdef void stand_at(Agents* agents, const double* x) noexcept nogil:
+    place(agents, x)
+    tell_neighbours(&agents.run.comm, doubles(agents.x))
+    find_sum_values(agents.run, agents.x)
 
 
-cdef void open_auction(Subproblem* run) noexcept nogil:
+cdef void create_agents(Agents* agents, Subproblem* run) noexcept nogil:
     cdef Arena* arena = &run.search.arena
     cdef const Sums* sums = run.search.sums
     cdef Py_ssize_t i, most_uses = 0, size = run.search.graph.size
-    cdef Auction* auction = <Auction*>take_zeroed(arena, 1, sizeof(Auction))
-    if arena.failed:
-        return
+    memset(agents, 0, sizeof(Agents))
     for i in range(size):
         most_uses = max(most_uses, sums.first_use[i + 1] - sums.first_use[i])
-    run.trading, auction.run = auction, run
-    auction.candidates.parts = <double*>take(arena, most_uses, MOST_CANDIDATES * sizeof(double))
-    auction.x = <double*>take(arena, size, sizeof(double))
-    auction.origin = <double*>take(arena, size, sizeof(double))
-    auction.bids = <double*>take_zeroed(arena, size, sizeof(double))
-    auction.wishes = <double*>take(arena, size, sizeof(double))
-    auction.rests_until = <int64_t*>take(arena, size, sizeof(int64_t))
-    auction.shifts = <double*>take_zeroed(arena, sums.start[sums.count], sizeof(double))
-    auction.accounts = <Account*>take_zeroed(arena, sums.count, sizeof(Account))
-    auction.top_bids = <double*>take(arena, sums.count, sizeof(double))
-    auction.totals = <double*>take(arena, sums.count, sizeof(double))
+    agents.run = run
+    agents.candidates.parts = <double*>take(arena, most_uses, MOST_CANDIDATES * sizeof(double))
+    agents.x = <double*>take(arena, size, sizeof(double))
+    agents.origin = <double*>take(arena, size, sizeof(double))
+    agents.gains = <double*>take_zeroed(arena, size, sizeof(double))
+    agents.proposals = <double*>take(arena, size, sizeof(double))
+    agents.tabu_until = <int64_t*>take(arena, size, sizeof(int64_t))
+    agents.shifts = <double*>take_zeroed(arena, sums.start[sums.count], sizeof(double))
+    agents.penalties = <Penalty*>take_zeroed(arena, sums.count, sizeof(Penalty))
+    agents.top_gains = <double*>take(arena, sums.count, sizeof(double))
+    agents.totals = <double*>take(arena, sums.count, sizeof(double))
     if arena.failed:
         return
-    memcpy(auction.origin, run.trial, size * sizeof(double))
-    stand_at(auction, run.trial)
-    measure_scales(auction, draw(stream(run.search.seed, FOR_POINTS), -1))
-    auction.round_expense = expense_of_round(auction)
-    auction.best_misses = 0 if run.effort.fills_time else INFINITY  # the first visit's answer stays
+    memcpy(agents.origin, run.trial, size * sizeof(double))
+    stand_at(agents, run.trial)
+    measure_scales(agents, draw(stream(run.search.seed, FOR_POINTS), -1))
+    agents.round_expense = expense_of_round(agents)
+    agents.best_misses = 0 if run.effort.fills_time else INFINITY  # the first visit's answer stays
 
 
-cdef bint may_bid(Auction* auction) noexcept nogil:
-    if room_for(&auction.run.comm, auction.round_expense) < 1:
-        auction.run.comm.budget.has_cut = True
+cdef bint has_another_round(Agents* agents) noexcept nogil:
+    if room_for(&agents.run.comm, agents.round_expense) < 1:
+        agents.run.comm.budget.has_cut = True
         return False
-    return may_go_on(auction.run) and not (auction.is_feasible and not auction.has_costs)
+    return may_go_on(agents.run) and not (agents.is_feasible and not agents.has_costs)
 
 
-cdef void begin_at_x(Auction* auction, bint seeks_another) noexcept nogil:
-    cdef Subproblem* run = auction.run
-    cdef Account* account
+cdef void begin_at_x(Agents* agents, bint seeks_another) noexcept nogil:
+    cdef Subproblem* run = agents.run
+    cdef Penalty* penalty
     cdef Py_ssize_t k
     for k in range(run.search.sums.count):
-        account = auction.accounts + k
-        account.weight, account.price = account.first_weight, account.first_price
-        account.curvature, account.last_miss = 0, INFINITY
-    memset(auction.rests_until, 0, run.search.graph.size * sizeof(int64_t))
-    auction.round, auction.seeks_another, auction.is_feasible = 0, seeks_another, False
-    auction.kept = Quality(cost=INFINITY, violation=INFINITY)
-    auction.most_rounds = floor(room_for(&run.comm, auction.round_expense) * (
-        PLANNED_BEFORE_DESCENT if auction.has_continuous else PLANNED
+        penalty = agents.penalties + k
+        penalty.weight, penalty.price = penalty.first_weight, penalty.first_price
+        penalty.curvature, penalty.last_miss = 0, INFINITY
+    memset(agents.tabu_until, 0, run.search.graph.size * sizeof(int64_t))
+    agents.round, agents.seeks_another, agents.is_feasible = 0, seeks_another, False
+    agents.incumbent = Quality(cost=INFINITY, violation=INFINITY)
+    agents.most_rounds = floor(room_for(&run.comm, agents.round_expense) * (
+        PLANNED_BEFORE_DESCENT if agents.has_continuous else PLANNED
     ))
-    if may_bid(auction):
-        take_stock(auction)
+    if has_another_round(agents):
+        evaluate_point(agents)
     else:
         stop_for_budget(&run.comm)
 
 
-cdef void offer_discrete(Auction* auction) noexcept nogil:
+cdef void offer_discrete(Agents* agents) noexcept nogil:
     """Every faulty colouring has the same violation, so the number of misses comes before cost."""
-    cdef Subproblem* run = auction.run
-    if auction.kept.violation > run.best.violation:
+    cdef Subproblem* run = agents.run
+    if agents.incumbent.violation > run.best.violation:
         return
-    if auction.kept.violation > 0 and auction.kept.violation == run.best.violation:
-        if auction.kept_misses > auction.best_misses:
+    if agents.incumbent.violation > 0 and agents.incumbent.violation == run.best.violation:
+        if agents.incumbent_misses > agents.best_misses:
             return
-        if auction.kept_misses < auction.best_misses:
+        if agents.incumbent_misses < agents.best_misses:
             run.best.cost = INFINITY
-    auction.best_misses = auction.kept_misses
+    agents.best_misses = agents.incumbent_misses
     offer_trial(run, False)
 
 
-cdef void hand_in(Auction* auction, uint64_t key) noexcept nogil:
+cdef void offer_incumbent(Agents* agents, uint64_t key) noexcept nogil:
     """A stage that ends infeasible goes on until it is not."""
-    cdef Subproblem* run = auction.run
+    cdef Subproblem* run = agents.run
     cdef Py_ssize_t k, repairs = 0
-    while repairs < MOST_REPAIRS and not auction.is_feasible and may_bid(auction):
+    while repairs < MOST_REPAIRS and not agents.is_feasible and has_another_round(agents):
         if not should_stop(run.search.watch, 0):
-            hold_round(auction, 1, draw(key, repairs))
+            run_round(agents, 1, draw(key, repairs))
         repairs += 1
-    if auction.kept.violation == INFINITY:
+    if agents.incumbent.violation == INFINITY:
         return
     for k in range(run.search.sums.count):
         run.trial_prices[k] = NAN
-    if auction.has_continuous:
+    if agents.has_continuous:
         if run.comm.budget.is_limited:  # a descent may take all that is left
             offer_trial(run, False)
         run.finish(run)
     else:
-        offer_discrete(auction)
-    run.is_solved = not auction.has_costs and run.best.violation <= run.search.tolerance
+        offer_discrete(agents)
+    run.is_solved = not agents.has_costs and run.best.violation <= run.search.tolerance
 
 
-cdef void repair_by_bids(Subproblem* run) noexcept nogil:
-    cdef Auction* auction = <Auction*>run.trading
+cdef void repair_trial(Agents* agents) noexcept nogil:
+    cdef Subproblem* run = agents.run
     cdef uint64_t key = draw(stream(run.search.seed, FOR_POINTS), -2)
     cdef int64_t number
-    place(auction, run.trial)
-    begin_at_x(auction, False)
+    place(agents, run.trial)
+    begin_at_x(agents, False)
     for number in range(FIRST_ROUNDS):
-        bid(run, auction, 1, draw(key, number), number)
-    end_stage(run, auction, key, True)
+        sweep(run, agents, 1, draw(key, number), number)
+    end_stage(run, agents, key, True)
 
 
-cdef void scatter(Auction* auction, uint64_t key) noexcept nogil:
+cdef void scatter(Agents* agents, uint64_t key) noexcept nogil:
     """Integers with wide ranges would not find their way back, so they are only rounded."""
-    cdef const Graph* graph = auction.run.search.graph
+    cdef const Graph* graph = agents.run.search.graph
     cdef Py_ssize_t i
     cdef uint64_t bits
     for i in range(graph.size):
         bits = draw(key, identity_of(graph, i))
-        if is_bidder(auction, i) and is_finite_variable(graph, i):
-            auction.x[i] = anywhere(graph, i, bits)
-        elif is_bidder(auction, i) and is_discrete(graph, i):
-            auction.x[i] = nearest(graph, i, auction.origin[i] + uniform(bits) - 0.5)
+        if may_move(agents, i) and is_finite_variable(graph, i):
+            agents.x[i] = anywhere(graph, i, bits)
+        elif may_move(agents, i) and is_discrete(graph, i):
+            agents.x[i] = nearest(graph, i, agents.origin[i] + uniform(bits) - 0.5)
 
 
 cdef void begin_stage(Subproblem* run, void* state, Py_ssize_t stage, uint64_t key) noexcept nogil:
     """Stages begin in turn at the best point, the relaxation, the best point, and anywhere."""
-    cdef Auction* auction = <Auction*>state
+    cdef Agents* agents = <Agents*>state
     cdef bint is_from_best = stage % 2 == 0
-    if run.search.sums.depth > 0 and room_for(&run.comm, auction.round_expense) > FIRST_ROUNDS:
-        stand_at(auction, run.search.x)
-        measure_again(auction, draw(key, -3))
-    place(auction, run.search.x if is_from_best else auction.origin)
+    if run.search.sums.depth > 0 and room_for(&run.comm, agents.round_expense) > FIRST_ROUNDS:
+        stand_at(agents, run.search.x)
+        measure_again(agents, draw(key, -3))
+    place(agents, run.search.x if is_from_best else agents.origin)
     if stage % 4 == 3:
-        scatter(auction, draw(key, -2))
-    begin_at_x(auction, is_from_best)
+        scatter(agents, draw(key, -2))
+    begin_at_x(agents, is_from_best)
 
 
-cdef void bid(
+cdef void sweep(
     Subproblem* run, void* state, double progress, uint64_t key, int64_t number
 ) noexcept nogil:
-    cdef Auction* auction = <Auction*>state
-    if number >= auction.most_rounds:
+    cdef Agents* agents = <Agents*>state
+    if number >= agents.most_rounds:
         run.comm.budget.has_cut = True
-    elif may_bid(auction):
-        hold_round(auction, max(progress, number / auction.most_rounds), key)
+    elif has_another_round(agents):
+        run_round(agents, max(progress, number / agents.most_rounds), key)
 
 
 cdef void end_stage(Subproblem* run, void* state, uint64_t key, bint _has_swept) noexcept nogil:
-    hand_in(<Auction*>state, draw(key, -1))
+    offer_incumbent(<Agents*>state, draw(key, -1))
 
 
-cdef Schedule by_bids(const Subproblem* run) noexcept nogil:
+cdef Schedule schedule_of(const Subproblem* run, Agents* agents) noexcept nogil:
     cdef double wanted = <double>ROUNDS_PER_VARIABLE * run.tree.size
-    cdef double all_rounds = BIDS / run.tree.size
+    cdef double all_rounds = PROPOSALS / run.tree.size
     cdef double rounds = clamp(min(wanted, all_rounds), FEWEST_ROUNDS, MOST_ROUNDS)
     return Schedule(
         stages=clamp(floor(all_rounds / rounds), 1, MOST_STAGES), sweeps=rounds, longest=4 * wanted,
         confirmations=CONFIRMATIONS,
-        state=run.trading, begin=begin_stage, sweep=bid, end=end_stage,
+        state=agents, begin=begin_stage, sweep=sweep, end=end_stage,
     )
+
+
+cdef void search_in_rounds(Subproblem* run, const double* start) noexcept nogil:
+    cdef Agents agents
+    create_agents(&agents, run)
+    if may_go_on(run):
+        repair_trial(&agents)
+    if run.features & HAS_START and may_go_on(run) and not run.is_solved:
+        memcpy(run.trial, start, run.search.graph.size * sizeof(double))
+        repair_trial(&agents)
+    if may_go_on(run) and wants_stages(run):
+        run_stages(run, schedule_of(run, &agents))

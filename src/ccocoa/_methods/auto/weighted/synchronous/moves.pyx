@@ -1,4 +1,4 @@
-"""What one variable would gain by moving, from its own costs and the accounts of its sums."""
+"""What one variable would gain by moving, from its own costs and the penalties of its sums."""
 
 from libc.math cimport INFINITY, copysign, ldexp, log
 from libc.stdint cimport int64_t
@@ -12,8 +12,9 @@ from ccocoa._kernels.local_costs cimport local_costs
 from ccocoa._kernels.random cimport draw, uniform
 from ccocoa._kernels.sums cimport Sums, is_hidden, violation_of
 from ccocoa._kernels.values cimport anywhere, bounds_of, field_at, half_width, nearest
+from ccocoa._methods.auto.weighted.penalties cimport use_of
 from ccocoa._methods.auto.weighted.synchronous.state cimport (
-    MOST_CANDIDATES, Account, Candidates, is_defined, is_own, parts_of,
+    MOST_CANDIDATES, Candidates, Penalty, is_defined, is_own, parts_of,
 )
 from ccocoa._methods.plus.state cimport Search, is_general
 
@@ -28,10 +29,10 @@ cdef double WALL = 10  # usual changes, which stand for an undefined cost in a p
 cdef double LEAST_GAIN = 1e-6  # usual changes; less is left to the descent
 
 
-cdef inline void propose(Auction* auction, Py_ssize_t i, double value) noexcept nogil:
-    cdef Candidates* candidates = &auction.candidates
+cdef inline void propose(Agents* agents, Py_ssize_t i, double value) noexcept nogil:
+    cdef Candidates* candidates = &agents.candidates
     cdef Py_ssize_t c
-    value = nearest(auction.run.search.graph, i, value)
+    value = nearest(agents.run.search.graph, i, value)
     for c in range(candidates.count):
         if candidates.values[c] == value:
             return
@@ -44,15 +45,15 @@ cdef inline bint has_few_values(const Graph* graph, Py_ssize_t i) noexcept nogil
     return is_finite_variable(graph, i) and value_count(graph, i) <= MOST_CANDIDATES
 
 
-cdef void list_steps(Auction* auction, Py_ssize_t i, uint64_t key) noexcept nogil:
-    cdef const Search* search = auction.run.search
+cdef void list_steps(Agents* agents, Py_ssize_t i, uint64_t key) noexcept nogil:
+    cdef const Search* search = agents.run.search
     cdef const Graph* graph = search.graph
-    cdef Candidates* candidates = &auction.candidates
-    cdef double step = 1, x = auction.x[i]
+    cdef Candidates* candidates = &agents.candidates
+    cdef double step = 1, x = agents.x[i]
     cdef Py_ssize_t c, place, reach
     candidates.values[0], candidates.count = x, 1
     if is_hidden(search.sums, i):
-        step = auction.accounts[search.sums.definition[i]].unit
+        step = agents.penalties[search.sums.definition[i]].unit
         candidates.values[1], candidates.values[2], candidates.count = x - step, x + step, 3
     elif is_finite_variable(graph, i):
         place = index_in_domain(graph, i, x)
@@ -64,72 +65,61 @@ cdef void list_steps(Auction* auction, Py_ssize_t i, uint64_t key) noexcept nogi
     else:
         if not is_discrete(graph, i):
             step = USUAL_STEP * half_width(graph, i) * (0.5 + uniform(key))
-        propose(auction, i, x - step)
-        propose(auction, i, x + step)
+        propose(agents, i, x - step)
+        propose(agents, i, x + step)
 
 
-cdef inline Probe probe_of(const Auction* auction, Py_ssize_t i) noexcept nogil:
+cdef inline Probe probe_of(const Agents* agents, Py_ssize_t i) noexcept nogil:
     return Probe(
-        x=auction.x, replicas=1, count=auction.candidates.count, first=i, second=-1,
-        first_values=&auction.candidates.values[0], second_values=NULL,
+        x=agents.x, replicas=1, count=agents.candidates.count, first=i, second=-1,
+        first_values=&agents.candidates.values[0], second_values=NULL,
     )
 
 
-cdef int64_t find_use(const Sums* sums, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
-    cdef int64_t middle, first = sums.first_use[i], last = sums.first_use[i + 1] - 1
-    while first < last:
-        middle = (first + last) // 2
-        if sums.use[middle] < k:
-            first = middle + 1
-        else:
-            last = middle
-    return first
-
-
-cdef void find_parts(Auction* auction, Py_ssize_t i) noexcept nogil:
-    cdef const Sums* sums = auction.run.search.sums
-    cdef Probe probe = probe_of(auction, i)
+cdef void find_parts(Agents* agents, Py_ssize_t i) noexcept nogil:
+    cdef const Sums* sums = agents.run.search.sums
+    cdef Probe probe = probe_of(agents, i)
     cdef double* parts
     cdef Term term
     cdef int64_t use, t
     cdef Py_ssize_t c
     for use in range(sums.first_use[i], sums.first_use[i + 1]):
-        parts = parts_of(auction, i, use)
+        parts = parts_of(agents, i, use)
         for c in range(probe.count):
             parts[c] = sums.use_coefficient[use] * probe.first_values[c]
     for t in range(sums.terms.first_term[i], sums.terms.first_term[i + 1]):
         term = sums.terms.terms[t]
-        use = find_use(sums, i, sums.terms.blocks[term.block].targets[term.row])
+        use = use_of(sums, i, sums.terms.blocks[term.block].targets[term.row])
         add_costs(
-            &auction.run.sum_evaluator, term, &probe, sums.terms.graph.sign,
-            parts_of(auction, i, use),
+            &agents.run.sum_evaluator, term, &probe, sums.terms.graph.sign,
+            parts_of(agents, i, use),
         )
 
 
-cdef void add_charges(Auction* auction, Py_ssize_t k, const double* parts) noexcept nogil:
-    cdef const Search* search = auction.run.search
-    cdef const Account* account = auction.accounts + k
-    cdef double* costs = auction.candidates.costs
-    cdef double shift, miss, value = auction.run.sum_values[k], worst = WORST_MISS * account.unit
+cdef void add_penalties(Agents* agents, Py_ssize_t k, const double* parts) noexcept nogil:
+    cdef const Search* search = agents.run.search
+    cdef const Penalty* penalty = agents.penalties + k
+    cdef double* costs = agents.candidates.costs
+    cdef double shift, miss, value = agents.run.sum_values[k], worst = WORST_MISS * penalty.unit
     cdef Py_ssize_t c
-    for c in range(auction.candidates.count):
+    for c in range(agents.candidates.count):
         if not is_defined(parts[c]):
-            costs[c] += WORST_MISS * max(auction.usual_change, account.weight * account.unit)
+            costs[c] += WORST_MISS * max(agents.usual_change, penalty.weight * penalty.unit)
         elif is_defined(value):
             shift = parts[c] - parts[0]
             miss = violation_of(search.sums, k, value + shift)
-            costs[c] += (account.price + account.curvature * shift) * shift
+            costs[c] += (penalty.price + penalty.curvature * shift) * shift
             if miss > search.tolerance:
-                costs[c] += account.weight * (account.toll + min(miss, worst))
+                costs[c] += penalty.weight * (penalty.offset + min(miss, worst))
 
 
-cdef void weigh(Auction* auction, Py_ssize_t i) noexcept nogil:
-    cdef Search* search = auction.run.search
+cdef void weigh(Agents* agents, Py_ssize_t i) noexcept nogil:
+    cdef Search* search = agents.run.search
     cdef const Sums* sums = search.sums
-    cdef Probe probe = probe_of(auction, i)
+    cdef Probe probe = probe_of(agents, i)
     cdef const double* values = probe.first_values
-    cdef double* costs = auction.candidates.costs
-    cdef double field = field_at(search.graph, i, auction.x)
+    cdef double* costs = agents.candidates.costs
+    cdef double field = field_at(search.graph, i, agents.x)
     cdef Py_ssize_t c
     cdef int64_t use
     if is_general(search, i):
@@ -139,19 +129,19 @@ cdef void weigh(Auction* auction, Py_ssize_t i) noexcept nogil:
     else:
         for c in range(probe.count):
             costs[c] = (search.graph.square[i] * values[c] + field) * values[c]
-    find_parts(auction, i)
+    find_parts(agents, i)
     for use in range(sums.first_use[i], sums.first_use[i + 1]):
         if sums.use[use] != sums.definition[i]:
-            add_charges(auction, sums.use[use], parts_of(auction, i, use))
+            add_penalties(agents, sums.use[use], parts_of(agents, i, use))
 
 
-cdef double wanted_shift(const Auction* auction, Py_ssize_t k, uint64_t bits) noexcept nogil:
+cdef double wanted_shift(const Agents* agents, Py_ssize_t k, uint64_t bits) noexcept nogil:
     """Return what would take a sum to a limit, or to the bottom of its parabola."""
-    cdef const Account* account = auction.accounts + k
-    cdef const double* limits = auction.run.search.sums.limits + 2 * k
-    cdef double value = auction.run.sum_values[k]
-    if account.curvature > 0:
-        return -account.price / (2 * account.curvature)
+    cdef const Penalty* penalty = agents.penalties + k
+    cdef const double* limits = agents.run.search.sums.limits + 2 * k
+    cdef double value = agents.run.sum_values[k]
+    if penalty.curvature > 0:
+        return -penalty.price / (2 * penalty.curvature)
     if value < limits[0] or limits[1] == INFINITY:
         return limits[0] - value
     if value > limits[1] or limits[0] == -INFINITY:
@@ -159,12 +149,12 @@ cdef double wanted_shift(const Auction* auction, Py_ssize_t k, uint64_t bits) no
     return limits[bits & 1] - value
 
 
-cdef void list_jumps(Auction* auction, Py_ssize_t i, uint64_t key) noexcept nogil:
+cdef void list_jumps(Agents* agents, Py_ssize_t i, uint64_t key) noexcept nogil:
     """For a range: values that would just meet each sum, by its slope, and random ones."""
-    cdef const Graph* graph = auction.run.search.graph
-    cdef const Sums* sums = auction.run.search.sums
-    cdef Candidates* candidates = &auction.candidates
-    cdef double x = auction.x[i], reach = half_width(graph, i), jump
+    cdef const Graph* graph = agents.run.search.graph
+    cdef const Sums* sums = agents.run.search.sums
+    cdef Candidates* candidates = &agents.candidates
+    cdef double x = agents.x[i], reach = half_width(graph, i), jump
     cdef double step = 1 if is_discrete(graph, i) else SLOPE_STEP * reach
     cdef int64_t use, t, first = sums.first_use[i], uses = sums.first_use[i + 1] - first
     cdef bint is_curved = sums.terms.first_term[i + 1] > sums.terms.first_term[i]
@@ -172,76 +162,76 @@ cdef void list_jumps(Auction* auction, Py_ssize_t i, uint64_t key) noexcept nogi
     cdef uint64_t bits
     if is_curved:
         candidates.values[0], candidates.count = x, 1
-        propose(auction, i, x + step if x + step <= bounds_of(graph, i)[1] else x - step)
+        propose(agents, i, x + step if x + step <= bounds_of(graph, i)[1] else x - step)
         step = candidates.values[candidates.count - 1] - x
         is_curved = step != 0
-        find_parts(auction, i)
-    list_steps(auction, i, draw(key, 0))
-    propose(auction, i, bounds_of(graph, i)[0])
-    propose(auction, i, bounds_of(graph, i)[1])
+        find_parts(agents, i)
+    list_steps(agents, i, draw(key, 0))
+    propose(agents, i, bounds_of(graph, i)[0])
+    propose(agents, i, bounds_of(graph, i)[1])
     for t in range(SAMPLES):
         bits = draw(key, 1 + t)
-        propose(auction, i, anywhere(graph, i, bits))
+        propose(agents, i, anywhere(graph, i, bits))
         jump = ldexp(reach, -<int>(bits % OCTAVES)) * (uniform(draw(bits, 0)) - 0.5)
-        propose(auction, i, x + jump)
+        propose(agents, i, x + jump)
     for t in range(uses):  # from a random one on, since not all may fit
         use = first + (t + <int64_t>(key >> 33)) % uses
         bits, slope = draw(key, 1 + SAMPLES + t), sums.use_coefficient[use]
         if is_curved:
-            slope = (parts_of(auction, i, use)[1] - parts_of(auction, i, use)[0]) / step
-        jump = wanted_shift(auction, sums.use[use], bits) / slope if slope != 0 else 0
+            slope = (parts_of(agents, i, use)[1] - parts_of(agents, i, use)[0]) / step
+        jump = wanted_shift(agents, sums.use[use], bits) / slope if slope != 0 else 0
         if is_defined(jump) and is_discrete(graph, i):
-            propose(auction, i, x + jump + uniform(bits) - 0.5)
+            propose(agents, i, x + jump + uniform(bits) - 0.5)
         elif is_defined(jump):
-            propose(auction, i, x + jump)
+            propose(agents, i, x + jump)
 
 
-cdef void make_bid(Auction* auction, Py_ssize_t i, uint64_t key) noexcept nogil:
+cdef void propose_move(Agents* agents, Py_ssize_t i, uint64_t key) noexcept nogil:
     """Continuous variables get no noise, or they would never leave an equality alone."""
-    cdef const Graph* graph = auction.run.search.graph
-    cdef const Sums* sums = auction.run.search.sums
-    cdef Candidates* candidates = &auction.candidates
+    cdef const Graph* graph = agents.run.search.graph
+    cdef const Sums* sums = agents.run.search.sums
+    cdef Candidates* candidates = &agents.candidates
     cdef double gain, best = 0
     cdef const double* parts
     cdef Py_ssize_t c, chosen = 0
     cdef int64_t use
     if has_few_values(graph, i):
-        list_steps(auction, i, key)
+        list_steps(agents, i, key)
     else:
-        list_jumps(auction, i, draw(key, 0))
-    weigh(auction, i)
+        list_jumps(agents, i, draw(key, 0))
+    weigh(agents, i)
     for c in range(1, candidates.count):
         gain = candidates.costs[0] - candidates.costs[c]
         if is_discrete(graph, i):
-            gain -= auction.temperature * log(1 - uniform(draw(key, c)))
+            gain -= agents.temperature * log(1 - uniform(draw(key, c)))
         else:  # with just enough chance to break ties
-            gain -= LEAST_GAIN * auction.usual_change * (1 + uniform(draw(key, c)))
+            gain -= LEAST_GAIN * agents.usual_change * (1 + uniform(draw(key, c)))
         if gain > best:
             best, chosen = gain, c
-    auction.bids[i], auction.wishes[i] = min(best, 1e300), candidates.values[chosen]
+    agents.gains[i], agents.proposals[i] = min(best, 1e300), candidates.values[chosen]
     for use in range(sums.first_use[i], sums.first_use[i + 1]):
-        parts = parts_of(auction, i, use)
-        auction.shifts[use] = parts[chosen] - parts[0]
+        parts = parts_of(agents, i, use)
+        agents.shifts[use] = parts[chosen] - parts[0]
 
 
-cdef void share_models(Auction* auction) noexcept nogil:
-    cdef const Sums* sums = auction.run.search.sums
-    cdef const double* costs = auction.candidates.costs
-    cdef double* slopes = auction.totals
-    cdef double* curvatures = auction.top_bids
-    cdef double down, up, unit, wall = WALL * auction.usual_change
+cdef void share_models(Agents* agents) noexcept nogil:
+    cdef const Sums* sums = agents.run.search.sums
+    cdef const double* costs = agents.candidates.costs
+    cdef double* slopes = agents.totals
+    cdef double* curvatures = agents.top_gains
+    cdef double down, up, unit, wall = WALL * agents.usual_change
     cdef Py_ssize_t k
     for k in range(sums.count):
         slopes[k] = curvatures[k] = -1e300
-        if sums.hidden[k] >= 0 and is_own(auction, sums.hidden[k]):
-            list_steps(auction, sums.hidden[k], 0)
-            weigh(auction, sums.hidden[k])
-            down, up, unit = costs[1] - costs[0], costs[2] - costs[0], auction.accounts[k].unit
+        if sums.hidden[k] >= 0 and is_own(agents, sums.hidden[k]):
+            list_steps(agents, sums.hidden[k], 0)
+            weigh(agents, sums.hidden[k])
+            down, up, unit = costs[1] - costs[0], costs[2] - costs[0], agents.penalties[k].unit
             down = down if is_defined(down) else copysign(wall, down)
             up = up if is_defined(up) else copysign(wall, up)
             slopes[k], curvatures[k] = (up - down) / (2 * unit), (up + down) / (2 * unit * unit)
-    find_most_of_sums(&auction.run.comm, slopes)
-    find_most_of_sums(&auction.run.comm, curvatures)
+    find_most_of_sums(&agents.run.comm, slopes)
+    find_most_of_sums(&agents.run.comm, curvatures)
     for k in range(sums.count):
         if sums.hidden[k] >= 0 and is_defined(slopes[k]) and is_defined(curvatures[k]):
-            auction.accounts[k].price, auction.accounts[k].curvature = slopes[k], curvatures[k]
+            agents.penalties[k].price, agents.penalties[k].curvature = slopes[k], curvatures[k]

@@ -16,11 +16,11 @@ cdef enum:
     FEEDS_HIDDEN = 8
 
 
-cdef struct Account:
-    # Of one sum. Its penalty is  price * excess + weight * (|excess| + toll), with no toll if it
-    # is met. The toll keeps discrete members from settling for a near miss.
+cdef struct Penalty:
+    # Of one sum. Its penalty is  price * excess + weight * (|excess| + offset), with no offset if
+    # it is met. The offset keeps discrete members from settling for a near miss.
     double value, lower, upper
-    double price, weight, toll
+    double price, weight, offset
     int32_t hops  # from a member to the root of its tree, between agents
     int32_t queued_hops  # of the messages that its root has handled, one after another
 
@@ -43,7 +43,7 @@ cdef struct Entry:
     double before
 
 
-cdef struct Balance:
+cdef struct Totals:
     double cost  # of the terms that are defined
     double rise  # of the energy, which is the cost and the penalties, since the last `keep`
     Py_ssize_t violated, undefined  # requirements and terms
@@ -57,15 +57,15 @@ cdef struct TermCache:
     double* values  # `penalised`
 
 
-cdef struct Ledger:
+cdef struct Solution:
     # One assignment, with the value of every sum and term. Changes are tentative until kept.
     Search* search
     const Graph* graph
     const Sums* sums
     double* x
-    Account* accounts
-    double veto  # the penalty for each undefined term
-    Balance balance
+    Penalty* penalties
+    double undefined_weight  # the penalty for each undefined term
+    Totals totals
     int64_t work  # in steps of a few nanoseconds
 
     uint8_t* roles  # by variable
@@ -84,59 +84,43 @@ cdef struct Ledger:
     Py_ssize_t broken_count  # `sums.count`; the caller takes them off
 
 
-cdef void create_ledger(Ledger* ledger, Search* search, Evaluator* sum_evaluator) noexcept nogil
+cdef void create_solution(
+    Solution* current, Search* search, Evaluator* sum_evaluator
+) noexcept nogil
 
-# Work everything out afresh from the variables of `ledger.x` that are not hidden.
-cdef void recount(Ledger* ledger) noexcept nogil
+# Work everything out afresh from the variables of `current.x` that are not hidden.
+cdef void recount(Solution* current) noexcept nogil
 
 # Fill in what each candidate alone would do. `watched` is a sum, or -1.
 cdef void rate(
-    Ledger* ledger, Candidate* candidates, Py_ssize_t count, Py_ssize_t watched
+    Solution* current, Candidate* candidates, Py_ssize_t count, Py_ssize_t watched
 ) noexcept nogil
 
 # Give a variable a value, and let the hidden ones follow.
-cdef void change(Ledger* ledger, Py_ssize_t i, double value) noexcept nogil
+cdef void change(Solution* current, Py_ssize_t i, double value) noexcept nogil
 
-# Return to an earlier `ledger.balance`, from since the last `keep`.
-cdef void roll_back(Ledger* ledger, Balance earlier) noexcept nogil
-cdef void keep(Ledger* ledger) noexcept nogil
-
-
-cdef inline double excess_of(const Account* account, double value) noexcept nogil:
-    return value - clamp(value, account.lower, account.upper)
+# Return to an earlier `current.totals`, from since the last `keep`.
+cdef void roll_back(Solution* current, Totals earlier) noexcept nogil
+cdef void keep(Solution* current) noexcept nogil
 
 
-cdef inline double miss_of(const Account* account) noexcept nogil:
-    return fabs(excess_of(account, account.value))
+cdef inline double excess_of(const Penalty* penalty, double value) noexcept nogil:
+    return value - clamp(value, penalty.lower, penalty.upper)
 
 
-cdef inline bint is_violated(const Ledger* ledger, Py_ssize_t k) noexcept nogil:
-    return miss_of(ledger.accounts + k) > ledger.search.tolerance
+cdef inline double miss_of(const Penalty* penalty) noexcept nogil:
+    return fabs(excess_of(penalty, penalty.value))
 
 
-cdef inline bint is_feasible(const Ledger* ledger) noexcept nogil:
-    return ledger.balance.violated == 0 and ledger.balance.undefined == 0
+cdef inline bint is_violated(const Solution* current, Py_ssize_t k) noexcept nogil:
+    return miss_of(current.penalties + k) > current.search.tolerance
 
 
-cdef inline void note_broken(Ledger* ledger, Py_ssize_t k) noexcept nogil:
-    if ledger.broken_count < ledger.sums.count:
-        ledger.broken[ledger.broken_count] = <int32_t>k
-        ledger.broken_count += 1
+cdef inline bint is_feasible(const Solution* current) noexcept nogil:
+    return current.totals.violated == 0 and current.totals.undefined == 0
 
 
-cdef inline int64_t first_at_least(
-    const int32_t* ascending, int64_t first, int64_t last, Py_ssize_t wanted
-) noexcept nogil:
-    cdef int64_t half
-    while first < last:
-        half = (first + last) >> 1
-        if ascending[half] < wanted:
-            first = half + 1
-        else:
-            last = half
-    return first
-
-
-cdef inline int64_t use_of(const Sums* sums, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
-    """Return the place among all uses of member i's use of sum k."""
-    return first_at_least(sums.use, sums.first_use[i], sums.first_use[i + 1], k)
+cdef inline void note_broken(Solution* current, Py_ssize_t k) noexcept nogil:
+    if current.broken_count < current.sums.count:
+        current.broken[current.broken_count] = <int32_t>k
+        current.broken_count += 1

@@ -1,6 +1,0 @@
-from ccocoa._methods.auto.weighted.chains.state cimport Market
-
-
-# Let variable i jump and partners follow. Return true, with the steps in the ledger yet to be kept,
-# if the temperature allows what that adds to the energy. Otherwise take it all back.
-cdef bint try_trade(Market* market, Py_ssize_t i) noexcept nogil
