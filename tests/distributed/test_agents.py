@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import ccocoa
 from ccocoa import Problem
+from ccocoa._kernels.comm import wire
 from ccocoa.distributed import Agent, MessageError, Share, split
-from ccocoa.distributed import _wire as wire
 
 methods = st.sampled_from(["ccocoa", "ccocoa+"])
 seeds = st.integers(0, 2**32)
@@ -184,7 +184,7 @@ def test_a_hold_needs_a_moment(moment):
 
 
 def test_the_encoding_of_version_1():
-    data = wire.encode(wire.Message("set_value", 7, 1, 2, 3, [0.5]))
+    data = wire.encode(wire.Packet("set_value", 7, 1, 2, 3, [0.5]))
     assert (
         data[:-4].hex(" ", -2) == "0103 0700 0000 0100 0000 0200 0000 0300 0000 0000 0000 0000 e03f"
     )

@@ -25,8 +25,9 @@ import ccocoa
 from ccocoa._formats import FORMATS, answers
 from ccocoa._formats.files import Snapshot
 from ccocoa._formats.meanings import MEANINGS
+from ccocoa._kernels.comm import wire
 from ccocoa._tools.comparison.rows import read_rows
-from ccocoa.distributed import Agent, MessageError, Share, _channel, _peers, _wire, split
+from ccocoa.distributed import Agent, MessageError, Share, _channel, _peers, split
 
 # What a mutation may put in, besides single bytes and pieces of other inputs.
 WORDS = [
@@ -163,8 +164,8 @@ def _wire_targets():
 
     def decode(data):
         with contextlib.suppress(MessageError):
-            _wire.decode(data)
-        _wire.decode(_sealed(data))
+            wire.decode(data)
+        wire.decode(_sealed(data))
 
     bodies = [seed[1:].split(_BREAK)[-1] for seed in seeds]
     return {

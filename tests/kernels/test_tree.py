@@ -12,12 +12,12 @@ import pytest
 from helpers import run_python
 
 import ccocoa
+from ccocoa._kernels.comm import wire
 from ccocoa._kernels.comm.agent import AgentEndpoint
 from ccocoa._kernels.comm.messenger import Message, Messenger
-from ccocoa._kernels.comm.voting import Survey, elect
+from ccocoa._kernels.comm.yoyo_agent import Aggregate, elect
 from ccocoa._kernels.monitor import Monitor
 from ccocoa._methods.auto.topology import topology_of
-from ccocoa.distributed import _wire as wire
 from ccocoa.distributed._turns import Pausable
 
 SETUP = """
@@ -99,12 +99,12 @@ def among_agents(probe, contacts, callbacks, rng):
     flying, counts, turns, messengers = [], Counter(), {}, {}
 
     def send(message, _host):
-        data = wire.encode(wire.Message(message.kind, 0, *message[:2], 0, message.numbers))
+        data = wire.encode(wire.Packet(message.kind, 0, *message[:2], 0, message.numbers))
         flying.append(wire.decode(data))
         counts[message.counted_as] += 1
 
     def run(messenger):
-        own = Survey(1, *[0] * (len(Survey._fields) - 1))
+        own = Aggregate(1, *[0] * (len(Aggregate._fields) - 1))
         whole = elect(messenger, sorted(contacts[messenger.host]), own)
         link = connected(messenger, Monitor(None, None))
         agent = probe(np.zeros(2, np.int32), whole.agents, whole.depth, link=link)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ccocoa._arrays import Indices
-from ccocoa._kernels.election import elect
+from ccocoa._kernels.comm.echo import elect
 from ccocoa._kernels.forest import components_of
 from ccocoa._kernels.monitor import Monitor
 from ccocoa._methods.iterative import Round

@@ -4,12 +4,12 @@ from collections.abc import Hashable
 from typing import Any
 
 from ccocoa._arrays import as_integer
+from ccocoa._kernels.comm import wire
+from ccocoa._kernels.comm.wire import Outgoing
 from ccocoa._methods import find_method
-from ccocoa.distributed import _wire as wire
 from ccocoa.distributed._one_pass import OnePassAgent
 from ccocoa.distributed._refining import RefiningAgent
 from ccocoa.distributed._shares import Share
-from ccocoa.distributed._wire import Outgoing
 from ccocoa.errors import MessageError, OptionError
 
 _METHODS = ("auto", "ccocoa", "cocoa", "ccocoa+")

@@ -1,23 +1,24 @@
 """An agent that runs one of the methods with a single pass."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
+from ccocoa._kernels.comm import wire
+from ccocoa._kernels.comm.messenger import Message
+from ccocoa._kernels.comm.transport import Transport, check_sender
+from ccocoa._kernels.comm.wire import Outgoing
 from ccocoa._methods.ccocoa.method import WITHOUT_DESCENT
 from ccocoa._methods.ccocoa.protocol import CcocoaNode
 from ccocoa._methods.plus.protocol import PlusNode
 from ccocoa._methods.private_costs import PrivateCosts
 from ccocoa._methods.protocol import Context, Node
 from ccocoa._model.parts import Part
-from ccocoa.distributed import _wire as wire
 from ccocoa.distributed._ending import Place
-from ccocoa.distributed._links import Links
 from ccocoa.distributed._options import digest, narrow_options
 from ccocoa.distributed._shares import Share
-from ccocoa.distributed._wire import Outgoing
 from ccocoa.errors import MessageError, OptionError
 
 
@@ -38,7 +39,7 @@ class OnePassAgent:
         is_tuned = kind is CcocoaNode and part.is_continuous_quadratic
         has_start = kind is not CcocoaNode and part.start is not None
         numbers = [np.asarray(v, "<f8") for v in given.values() if not isinstance(v, str | None)]
-        self._run = digest(method, seed, part.sign, is_tuned, has_start, *numbers)
+        self._transport = Transport(digest(method, seed, part.sign, is_tuned, has_start, *numbers))
         self._local = {position: i for i, position in enumerate(part.positions.tolist())}
         self._lost: set[int] = set()
         context = Context(
@@ -46,10 +47,8 @@ class OnePassAgent:
             self._lost, self._send,
         )  # fmt: skip
         self._nodes = {i: kind(context, i) for i in range(part.size) if is_own[i]}
-        self._links = Links()
-        self.counts: Counter[str] = Counter()
+        self.counts = self._transport.counts
         self._inside: deque[tuple[int, int, str, list[float]]] = deque()
-        self._outgoing: Outgoing = []
 
     @property
     def assignment(self) -> dict[Hashable, Any]:
@@ -82,21 +81,17 @@ class OnePassAgent:
             node.advance()
         return self._flush()
 
-    def receive(self, message: wire.Message, sender: Hashable | None) -> Outgoing:
+    def receive(self, message: wire.Packet, sender: Hashable | None) -> Outgoing:
         j, i = self._local.get(message.sender), self._local.get(message.receiver)
         if i is None or i not in self._nodes:
             raise MessageError(f"the message is not for agent {self.share.agent!r}")
         if j is None or j in self._nodes or j not in self._nodes[i].neighbours:
             raise MessageError(f"variable number {message.sender} is not a neighbour")
-        if sender is not None and sender != self.share._agents[j]:
-            raise MessageError(
-                f"{sender!r} sent a message in the name of {self.share._agents[j]!r}"
-            )
-        if message.run != self._run:
-            raise MessageError("the sender runs another method, seed, options or kind of problem")
+        check_sender(sender, self.share._agents[j])
+        self._transport.check_fingerprint(message)
         if not self._nodes[i].accepts(j, message.kind, message.numbers):
             raise MessageError(f"the {message.kind} message does not fit the protocol")
-        due = self._links.admit(message)
+        due = self._transport.admit(message)
         if j not in self._lost:
             self._inside.extend((j, i, each.kind, each.numbers) for each in due)
         return self._flush()
@@ -119,17 +114,14 @@ class OnePassAgent:
             self._inside.append((i, j, kind, numbers))
         elif j not in self._lost:
             sender, receiver = self._part.positions[[i, j]].tolist()
-            sequence = self._links.next_number(sender, receiver)
-            message = wire.Message(kind, self._run, sender, receiver, sequence, numbers)
-            self.counts[counted_as] += 1
-            self._outgoing.append((self.share._agents[j], wire.encode(message)))
+            message = Message(sender, receiver, kind, numbers, counted_as)
+            self._transport.send(message, self.share._agents[j])
 
     def _flush(self) -> Outgoing:
         while self._inside:
             j, i, kind, numbers = self._inside.popleft()
             self._nodes[i].deliver(j, kind, numbers)
-        outgoing, self._outgoing = self._outgoing, []
-        return outgoing
+        return self._transport.flush()
 
 
 def _settings(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,23 +6,20 @@ An agent that learns of a later epoch passes the news to its neighbours, and sta
 
 import weakref
 import zlib
-from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ccocoa._kernels.comm import messenger
+from ccocoa._kernels.comm import messenger, wire
+from ccocoa._kernels.comm.transport import Transport, check_sender
 from ccocoa._methods.auto.protocol import Run
-from ccocoa.distributed import _wire as wire
 from ccocoa.distributed._ending import Place, Tag
-from ccocoa.distributed._links import Links
 from ccocoa.distributed._options import digest
 from ccocoa.distributed._shares import Share
 from ccocoa.distributed._turns import Pausable
 from ccocoa.errors import MessageError, OptionError
 
-_COUNTED_AS = {"values": "value", "candidate": "tree", "vote": "tree", "census": "tree"}
 _MOST_HELD = 100_000  # messages of epochs that the agent has not heard of yet
 
 
@@ -36,36 +33,16 @@ class Epoch(NamedTuple):
         return self.updates, zlib.crc32(np.array(sorted(self.lost), "<i8").tobytes())
 
 
-class _Outbox:
-    """A run's thread sees only this, so that an agent can be collected while its run is paused."""
-
-    def __init__(self, fingerprint: int) -> None:
-        self.fingerprint, self.links = fingerprint, Links()
-        self.tag: tuple[float, float] = (0, 0)
-        self.names: Mapping[int, Hashable] = {}
-        self.counts: Counter[str] = Counter()
-        self.outgoing: wire.Outgoing = []
-
-    def send(self, letter: messenger.Message, host: int) -> None:
-        sender, receiver, kind, numbers, counted_as = letter
-        sequence = 0 if kind == "restart" else self.links.next_number(sender, receiver)
-        content = [*self.tag, *numbers]
-        message = wire.Message(kind, self.fingerprint, sender, receiver, sequence, content)
-        is_empty_start = kind == "value" and not numbers
-        self.counts[
-            "no_change" if is_empty_start else counted_as or _COUNTED_AS.get(kind, kind)
-        ] += 1
-        self.outgoing.append((self.names[host], wire.encode(message)))
-
-
 class RefiningAgent:
     def __init__(self, share: Share, seed: int, options: Mapping[str, Any]) -> None:
         self._seed, self._options = seed, options
         settings = [options[name] for name in sorted(options) if name != "elimination"]
-        self._outbox = _Outbox(digest("auto", seed, share._holding().piece.sign, *settings))
-        self.counts = self._outbox.counts
+        self._transport = Transport(
+            digest("auto", seed, share._local_problem().piece.sign, *settings)
+        )
+        self.counts = self._transport.counts
         self._epoch, self._past = Epoch(0, frozenset()), set[tuple[float, float]]()
-        self._held: list[wire.Message] = []
+        self._held: list[wire.Packet] = []
         self._values: dict[int, float] = {}
         self._is_settled = self._has_started = False
         self._failure: BaseException | None = None
@@ -74,7 +51,7 @@ class RefiningAgent:
 
     @property
     def assignment(self) -> dict[Hashable, Any]:
-        return self.share._holding().assignment(self._values | self._run.values)
+        return self.share._local_problem().assignment(self._values | self._run.values)
 
     @property
     def done(self) -> bool:
@@ -90,82 +67,78 @@ class RefiningAgent:
 
     @property
     def prices(self) -> dict[str, Any]:
-        return self.share._holding().prices(self._run.prices)
+        return self.share._local_problem().prices(self._run.prices)
 
     @property
     def contacts(self) -> list[Hashable]:
-        return [self._outbox.names[host] for host in self._run.contacts]
+        return [self._names[host] for host in self._run.contacts]
 
     @property
     def tag(self) -> Tag:
-        return self._outbox.tag
+        return self._epoch.tag
 
     @property
     def lost(self) -> list[Hashable]:
         """Those of the agents that it knows which the present run does without."""
-        hosts = sorted(self._epoch.lost & self._outbox.names.keys() - {self._messenger.host})
-        return [self._outbox.names[host] for host in hosts]
+        hosts = sorted(self._epoch.lost & self._names.keys() - {self._messenger.host})
+        return [self._names[host] for host in hosts]
 
     @property
     def place(self) -> Place:
         """In the tree of the present run, once that is elected."""
-        tree, names = self._messenger.tree, self._outbox.names
+        tree, names = self._messenger.tree, self._names
         parent = None if tree.parent is None else names[tree.parent]
         return Place(self.tag, parent, [names[child] for child in tree.children])
 
     def knows(self, agent: Hashable) -> bool:
-        return agent != self.share.agent and agent in self._outbox.names.values()
+        return agent != self.share.agent and agent in self._names.values()
 
     def start(self) -> wire.Outgoing:
         self._advance()
-        return self._flush()
+        return self._transport.flush()
 
-    def receive(self, message: wire.Message, sender: Hashable | None) -> wire.Outgoing:
-        if message.run != self._outbox.fingerprint:
-            raise MessageError("the sender runs another method, seed, options or kind of problem")
+    def receive(self, message: wire.Packet, sender: Hashable | None) -> wire.Outgoing:
+        self._transport.check_fingerprint(message)
         numbers = message.numbers
         if message.kind not in (*messenger.KINDS, "restart") or not _are_counts(numbers[:2], 2):
             raise MessageError(f"the {message.kind} message does not fit the protocol")
         host = self._host_of.get(message.sender)
-        if host is not None and sender is not None and sender != self._outbox.names[host]:
-            name = self._outbox.names[host]
-            raise MessageError(f"{sender!r} sent a message in the name of {name!r}")
+        if host is not None:
+            check_sender(sender, self._names[host])
         if message.kind == "restart":
             self._hear_restart(int(numbers[0]), numbers[2:], host)
-        elif (numbers[0], numbers[1]) == self._outbox.tag:
+        elif (numbers[0], numbers[1]) == self.tag:
             self._deliver(message)
         elif numbers[0] >= self._epoch.updates and (numbers[0], numbers[1]) not in self._past:
             if len(self._held) >= _MOST_HELD:
                 raise MessageError("too many messages have come from runs that were not announced")
             self._held.append(message)
-        return self._flush()
+        return self._transport.flush()
 
     def lose(self, neighbour: Hashable) -> wire.Outgoing:
-        self._lost_here.update(h for h, name in self._outbox.names.items() if name == neighbour)
+        self._lost_here.update(h for h, name in self._names.items() if name == neighbour)
         self._enter(self._epoch._replace(lost=self._epoch.lost | self._lost_here))
-        return self._flush()
+        return self._transport.flush()
 
     def update(self, share: Share) -> wire.Outgoing:
         assignment = self.assignment
         self._take_share(share)
-        self._values, self._run.has_values = share._holding().codes(assignment), False
+        self._values, self._run.has_values = share._local_problem().codes(assignment), False
         self._enter(Epoch(self._epoch.updates + 1, frozenset()))
-        return self._flush()
+        return self._transport.flush()
 
     def _take_share(self, share: Share) -> None:
-        holding = share._holding()
+        local = share._local_problem()
         if self._options["max_messages"] is not None:
-            if holding.overheads is None:
+            if local.overheads is None:
                 raise OptionError(
                     "max_messages is for the whole problem, so it needs a share from split"
                 )
-            holding.overheads.check(self._options["max_messages"])
+            local.overheads.check(self._options["max_messages"])
         self.share, self._lost_here = share, set[int]()
-        self._outbox.names = holding.directory
-        self._host_of = {host: host for host in holding.directory}
-        self._host_of.update(
-            zip(holding.piece.positions.tolist(), holding.hosts.tolist(), strict=True)
-        )
+        self._names = local.directory
+        self._host_of = {host: host for host in local.directory}
+        self._host_of.update(zip(local.piece.positions.tolist(), local.hosts.tolist(), strict=True))
 
     def _hear_restart(self, updates: int, lost: list[float], sender: int | None) -> None:
         if not _are_counts(lost, len(lost)):
@@ -196,29 +169,34 @@ class RefiningAgent:
         self._advance()
 
     def _prepare(self, is_repeat: bool) -> None:
-        holding, epoch = self.share._holding().without(self._epoch.lost), self._epoch
-        self._outbox.links, self._outbox.tag = Links(), epoch.tag
+        local, epoch = self.share._local_problem().without(self._epoch.lost), self._epoch
+        self._transport.begin_run(epoch.tag)
+        # A run's thread must not see the agent, or that could not be collected while it is paused.
+        transport, names = self._transport, self._names
+
+        def send(message: messenger.Message, host: int) -> None:
+            transport.send(message, names[host])
+
         self._turns, self._has_started = Pausable(), False
-        self._messenger = messenger.Messenger(holding.host, self._outbox.send, self._turns.pause)
+        self._messenger = messenger.Messenger(local.host, send, self._turns.pause)
         seed = (self._seed + epoch.updates + len(epoch.lost)) % 2**64
         earlier = self._values if is_repeat else None
-        self._run = Run(holding, self._messenger, seed, self._options, earlier, self._is_settled)
+        self._run = Run(local, self._messenger, seed, self._options, earlier, self._is_settled)
         self._stop = weakref.finalize(self, self._turns.cancel)
 
-    def _is_addressed_here(self, message: wire.Message) -> bool:
+    def _is_addressed_here(self, message: wire.Packet) -> bool:
         return self._host_of.get(message.receiver) == self._messenger.host and (
             self._host_of.get(message.sender) in self._run.contacts
         )
 
-    def _deliver(self, message: wire.Message) -> None:
+    def _deliver(self, message: wire.Packet) -> None:
         if self._host_of.get(message.receiver) != self._messenger.host:
             raise MessageError(f"the message is not for agent {self.share.agent!r}")
         if self._host_of.get(message.sender) not in self._run.contacts:
             raise MessageError(f"variable number {message.sender} is not a neighbour")
         is_awaited = False
-        for due in self._outbox.links.admit(message):
-            letter = messenger.Message(due.sender, due.receiver, due.kind, due.numbers[2:])
-            is_awaited |= self._messenger.deliver(letter)
+        for due in self._transport.admit(message):
+            is_awaited |= self._messenger.deliver(due)
         if is_awaited or not self._has_started:
             self._advance()
 
@@ -236,10 +214,6 @@ class RefiningAgent:
             self._failure = error
             self._run.abort(error)
             raise
-
-    def _flush(self) -> wire.Outgoing:
-        outgoing, self._outbox.outgoing = self._outbox.outgoing, []
-        return outgoing
 
 
 def _are_counts(numbers: list[float], length: int) -> bool:

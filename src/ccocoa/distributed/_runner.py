@@ -7,13 +7,13 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 from ccocoa._arrays import as_number
+from ccocoa._kernels.comm.wire import Outgoing
 from ccocoa._text import warn
 from ccocoa.distributed._agent import Agent
 from ccocoa.distributed._ending import Ending, Tag, is_note
 from ccocoa.distributed._exchange import Exchange
 from ccocoa.distributed._peers import as_peers, check_exposure, checked_key, listening_address
 from ccocoa.distributed._shares import Share
-from ccocoa.distributed._wire import Outgoing
 from ccocoa.errors import MessageError, OptionError
 
 TIMEOUT, WAIT = 10.0, 60.0  # seconds

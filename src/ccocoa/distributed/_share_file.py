@@ -14,9 +14,10 @@ from ccocoa._arrays import as_indices, as_integer
 from ccocoa._formats.checks import checked_shape
 from ccocoa._formats.npz.archive import Reader, open_arrays
 from ccocoa._formats.npz.variables import decode, encode
+from ccocoa._kernels.comm.topology import SumGroup
 from ccocoa._kernels.graph import INTEGER_TRAIT
-from ccocoa._methods.auto.holding import Holding
-from ccocoa._methods.auto.topology import Circle, Overheads
+from ccocoa._methods.auto.local_problem import LocalProblem
+from ccocoa._methods.auto.topology import Overheads
 from ccocoa._model.parts import Mask, Part, Piece
 from ccocoa._model.sums import Requirement
 from ccocoa._model.variables import Variables
@@ -31,7 +32,7 @@ _AS_FOR_AUTO = "as for auto"
 class Contents(NamedTuple):
     agent: Hashable
     knows_starts: bool
-    holding: Holding | UnsuitableMethodError
+    local: LocalProblem | UnsuitableMethodError
     one_pass: Piece | UnsuitableMethodError
 
 
@@ -48,16 +49,16 @@ def _own_names(agent: Hashable, variables: Variables) -> list[Hashable]:
 
 
 def write(contents: Contents, file: BinaryIO) -> None:
-    agent, knows_starts, holding, piece = contents
+    agent, knows_starts, local, piece = contents
     header: Header = {"agent": encode(agent), "knows_starts": knows_starts}
     arrays: dict[str, dict[str, Any]] = {"auto": {}, "one_pass": {}}
-    if isinstance(holding, Holding):
-        header["auto"] = _write_holding(holding, arrays["auto"])
+    if isinstance(local, LocalProblem):
+        header["auto"] = _write_local(local, arrays["auto"])
     else:
-        header["auto"] = {"refusal": str(holding)}
+        header["auto"] = {"refusal": str(local)}
     if not isinstance(piece, Piece):
         header["one_pass"] = {"refusal": str(piece)}
-    elif isinstance(holding, Holding) and piece.variables is holding.piece.variables:
+    elif isinstance(local, LocalProblem) and piece.variables is local.piece.variables:
         header["one_pass"] = _AS_FOR_AUTO
     else:
         is_own = _owned_by(agent, piece.variables)
@@ -67,19 +68,19 @@ def write(contents: Contents, file: BinaryIO) -> None:
     np.savez(file, share_version=np.int64(VERSION), header=text, **named)
 
 
-def _write_holding(holding: Holding, arrays: dict[str, Any]) -> Header:
-    header = pieces.write(holding.piece, holding.hosts == holding.host, arrays)
-    arrays["hosts"] = holding.hosts
-    hosts = sorted(holding.directory)
+def _write_local(local: LocalProblem, arrays: dict[str, Any]) -> Header:
+    header = pieces.write(local.piece, local.hosts == local.host, arrays)
+    arrays["hosts"] = local.hosts
+    hosts = sorted(local.directory)
     arrays["directory"] = np.array(hosts, np.int32)
-    for k, circle in enumerate(holding.circles):
-        arrays[f"circle_{k}"] = circle.hosts
+    for k, group in enumerate(local.sum_groups):
+        arrays[f"circle_{k}"] = group.hosts
     return header | {
-        "named": holding.named,
-        "directory": [encode(holding.directory[host]) for host in hosts],
-        "circles": [{"name": each.name, "sums": each.sums} for each in holding.circles],
-        "requirements": {name: each._asdict() for name, each in holding.requirements.items()},
-        "overheads": None if holding.overheads is None else holding.overheads._asdict(),
+        "named": local.named,
+        "directory": [encode(local.directory[host]) for host in hosts],
+        "circles": [{"name": each.name, "sums": each.sums} for each in local.sum_groups],
+        "requirements": {name: each._asdict() for name, each in local.requirements.items()},
+        "overheads": None if local.overheads is None else local.overheads._asdict(),
     }
 
 
@@ -102,16 +103,16 @@ def _read_contents(array: Reader) -> Contents:
         )
     header = json.loads(array("header").tobytes())
     agent, for_auto, for_one_pass = decode(header["agent"]), header["auto"], header["one_pass"]
-    holding: Holding | UnsuitableMethodError
+    local: LocalProblem | UnsuitableMethodError
     piece: Piece | UnsuitableMethodError
     if "refusal" in for_auto:
-        holding = UnsuitableMethodError(str(for_auto["refusal"]))
+        local = UnsuitableMethodError(str(for_auto["refusal"]))
     else:
-        holding = _read_holding(lambda name: array(f"auto.{name}"), for_auto, agent)
-    if for_one_pass == _AS_FOR_AUTO and isinstance(holding, Holding):
-        piece = holding.piece._replace(sums=None)
+        local = _read_local(lambda name: array(f"auto.{name}"), for_auto, agent)
+    if for_one_pass == _AS_FOR_AUTO and isinstance(local, LocalProblem):
+        piece = local.piece._replace(sums=None)
     elif "refusal" in for_one_pass:
-        need(isinstance(holding, Holding), "it suits no method")
+        need(isinstance(local, LocalProblem), "it suits no method")
         piece = UnsuitableMethodError(str(for_one_pass["refusal"]))
     else:
         piece = _read_one_pass(lambda name: array(f"one_pass.{name}"), for_one_pass, agent)
@@ -119,10 +120,10 @@ def _read_contents(array: Reader) -> Contents:
         variables = piece.variables
         is_boxed = variables.are_bounded() and not len(variables.with_trait(INTEGER_TRAIT))
         need(is_boxed, "a single pass cannot take its domains")
-        if isinstance(holding, Holding):
-            is_same = _own_names(agent, variables) == holding.names
+        if isinstance(local, LocalProblem):
+            is_same = _own_names(agent, variables) == local.names
             need(is_same, "its two parts have different variables")
-    return Contents(agent, pieces.flag(header, "knows_starts"), holding, piece)
+    return Contents(agent, pieces.flag(header, "knows_starts"), local, piece)
 
 
 def _checked_own(agent: Hashable, variables: Variables, named: int) -> Mask:
@@ -139,7 +140,7 @@ def _read_one_pass(array: Reader, header: Header, agent: Hashable) -> Piece:
     return piece
 
 
-def _read_holding(array: Reader, header: Header, agent: Hashable) -> Holding:
+def _read_local(array: Reader, header: Header, agent: Hashable) -> LocalProblem:
     variables = pieces.read_variables(array, header)
     named = as_integer(header["named"], "named", 1, len(variables), FormatError)
     first = int(np.argmax(_checked_own(agent, variables, named)))
@@ -150,49 +151,49 @@ def _read_holding(array: Reader, header: Header, agent: Hashable) -> Holding:
     need(all(each.owner < 0 or each.scopes.shape[1] == 1 for each in piece.blocks), "it has owners")
     names = map(decode, header["directory"])
     directory = dict(zip(pieces.rising_numbers(array, "directory").tolist(), names, strict=True))
-    holding = Holding(
+    local = LocalProblem(
         host=int(piece.positions[first]),
         piece=piece._replace(sums=sums),
         hosts=hosts,
         named=named,
-        circles=_read_circles(array, header["circles"], len(sums.numbers)),
+        sum_groups=_read_sum_groups(array, header["circles"], len(sums.numbers)),
         directory=directory,
         requirements=_read_requirements(header["requirements"]),
         overheads=None if header["overheads"] is None else _read_overheads(header["overheads"]),
     )
-    _check_directory(holding, first)
-    Part(holding.piece)  # which refuses costs that can overflow
-    return holding
+    _check_directory(local, first)
+    Part(local.piece)  # which refuses costs that can overflow
+    return local
 
 
-def _check_directory(holding: Holding, first: int) -> None:
-    hosts, directory, positions = holding.hosts, holding.directory, holding.piece.positions
-    mentioned = np.concatenate([hosts, *(circle.hosts for circle in holding.circles)])
+def _check_directory(local: LocalProblem, first: int) -> None:
+    hosts, directory, positions = local.hosts, local.directory, local.piece.positions
+    mentioned = np.concatenate([hosts, *(group.hosts for group in local.sum_groups)])
     need(directory.keys() >= set(mentioned.tolist()), "an agent has no name")
     need(len(set(directory.values())) == len(directory), "two agents have one name")
-    agents = agents_of(holding.piece.variables)[: holding.named]
+    agents = agents_of(local.piece.variables)[: local.named]
     is_first = np.isin(positions, list(directory))
     need(
-        [directory[host] for host in hosts[: holding.named].tolist()] == agents
-        and hosts[first] == holding.host
+        [directory[host] for host in hosts[: local.named].tolist()] == agents
+        and hosts[first] == local.host
         and (hosts <= positions).all()
         and (hosts == positions)[is_first].all(),
         "the variables do not match their agents",
     )
-    need(all(holding.host in each.hosts for each in holding.circles), "it has others' sums")
+    need(all(local.host in each.hosts for each in local.sum_groups), "it has others' sums")
 
 
-def _read_circles(array: Reader, entries: list[Header], sum_count: int) -> list[Circle]:
-    circles = []
+def _read_sum_groups(array: Reader, entries: list[Header], sum_count: int) -> list[SumGroup]:
+    sum_groups = []
     for k, entry in enumerate(entries):
         hosts = pieces.rising_numbers(array, f"circle_{k}")
         sums = as_indices(entry["sums"], "a sum", sum_count, f"there are {sum_count:,}")
         need(len(hosts) > 1 and sums.ndim == 1 and len(sums), "a shared sum has no members")
         name = as_integer(entry["name"], "a checksum", 0, 2**32 - 1, FormatError)
-        circles.append(Circle(hosts, sums.tolist(), name))
-    shared = [k for circle in circles for k in circle.sums]
+        sum_groups.append(SumGroup(hosts, sums.tolist(), name))
+    shared = [k for group in sum_groups for k in group.sums]
     need(len(set(shared)) == len(shared), "a sum is shared twice")
-    return circles
+    return sum_groups
 
 
 def _read_requirements(entries: dict[str, Header]) -> dict[str, Requirement]:

@@ -9,7 +9,7 @@ import numpy as np
 from ccocoa._arrays import Indices, as_indices
 from ccocoa._formats.files import as_path, write_atomically
 from ccocoa._limits import MAX_VARIABLES
-from ccocoa._methods.auto.holding import Divider, Holding
+from ccocoa._methods.auto.local_problem import Divider, LocalProblem
 from ccocoa._model.boxes import boxed, without_sums
 from ccocoa._model.lowering import CompiledBlock
 from ccocoa._model.model import Model
@@ -33,7 +33,7 @@ class Share:
 
     # For the methods with one pass, and for `auto`; or why those cannot take the problem.
     _piece: Piece | UnsuitableMethodError
-    _held: Holding | UnsuitableMethodError
+    _held: LocalProblem | UnsuitableMethodError
     _agent: Hashable
     _variables: list[Hashable]
     _neighbours: list[Hashable]
@@ -92,7 +92,7 @@ class Share:
     def _list_members(self) -> None:
         """Find its variables and neighbours in its pieces."""
         agents = list(self._agents)
-        if isinstance(held := self._held, Holding):
+        if isinstance(held := self._held, LocalProblem):
             self._variables = held.names
             agents += [held.directory[host] for host in held.contacts]
         else:
@@ -103,8 +103,8 @@ class Share:
     def _reach(self) -> list[Hashable]:
         """List the agents that it may come to talk to, whoever is lost."""
         agents = list(self._neighbours)
-        if isinstance(held := self._held, Holding):
-            agents += [held.directory[host] for c in held.circles for host in c.hosts.tolist()]
+        if isinstance(held := self._held, LocalProblem):
+            agents += [held.directory[host] for c in held.sum_groups for host in c.hosts.tolist()]
         return [agent for agent in dict.fromkeys(agents) if agent != self._agent]
 
     def _one_pass_piece(self) -> Piece:
@@ -112,7 +112,7 @@ class Share:
             raise UnsuitableMethodError(*self._piece.args)
         return self._piece
 
-    def _holding(self) -> Holding:
+    def _local_problem(self) -> LocalProblem:
         if isinstance(self._held, UnsuitableMethodError):
             raise UnsuitableMethodError(*self._held.args)
         return self._held
@@ -177,7 +177,7 @@ class _Splitter:
         if isinstance(self._divider, UnsuitableMethodError):
             share._held = self._divider
         else:
-            share._held = self._divider.holding(first)
+            share._held = self._divider.local_problem(first)
         if isinstance(self._flat, UnsuitableMethodError):
             share._piece = self._flat
         else:
@@ -185,7 +185,7 @@ class _Splitter:
         share._list_members()
 
     def _fill_one_pass(self, share: Share, model: Model, is_own: Mask) -> None:
-        if model is self._model and self._numbers is None and isinstance(share._held, Holding):
+        if model is self._model and self._numbers is None and isinstance(share._held, LocalProblem):
             piece = share._held.piece._replace(sums=None)
         else:
             piece = cut_out(model, is_own)

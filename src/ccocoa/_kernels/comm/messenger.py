@@ -8,7 +8,7 @@ from ccocoa.errors import MessageError
 
 # The kinds that a variable's own protocol takes, in whatever order they come.
 NODE_KINDS = ("value", "priority", "level", "leaning", "inquiry", "cost_map", "set_value")
-KINDS = (*NODE_KINDS, "values", "candidate", "vote", "census", "sum", "payload")
+KINDS = (*NODE_KINDS, "values", "candidate", "vote", "summary", "sum", "payload")
 WHOLE = -1  # the name of the tree of all connected agents
 
 _EXACT = 2**53  # a double holds any smaller whole number
@@ -48,7 +48,7 @@ class Messenger:
         self.host, self.send, self._pause = host, send, pause
         self.links: dict[int, tuple[int, list[tuple[int, int]]]] = {}
         self.tree = TreeNode(WHOLE, None, [], 0, 0)
-        self.circles: list[TreeNode] = []
+        self.sum_groups: list[TreeNode] = []
         self._inbox: dict[Hashable, deque[Message]] = {}
         self._awaited: Hashable = None
 
@@ -92,7 +92,7 @@ class Messenger:
         return self._combine([self.tree], [(integers, count, maxima)])[0]
 
     def add_up_groups(self, own: list[tuple[dict[int, int], int, list[float]]]) -> list[Tally]:
-        return self._combine(self.circles, own)
+        return self._combine(self.sum_groups, own)
 
     def _combine(
         self, nodes: list[TreeNode], own: Sequence[tuple[dict[int, int], int, list[float]]]

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ccocoa._arrays import Floats, Indices
+from ccocoa._kernels.comm.topology import Topology
 from ccocoa._kernels.factors import CompiledFactors
 from ccocoa._kernels.graph import CompiledGraph
 from ccocoa._kernels.monitor import Monitor
 from ccocoa._kernels.sums import CompiledSums
 from ccocoa._methods.auto.gathered import Gatherer
-from ccocoa._methods.auto.topology import Topology
 from ccocoa._methods.base import Outcome
 
 def search(

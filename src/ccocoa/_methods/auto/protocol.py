@@ -10,13 +10,13 @@ import numpy as np
 
 from ccocoa._arrays import Floats
 from ccocoa._kernels.comm.messenger import Message, Messenger, out_of_step
-from ccocoa._kernels.comm.voting import Survey, elect
+from ccocoa._kernels.comm.topology import Census, tree_node_of
+from ccocoa._kernels.comm.yoyo_agent import Aggregate, elect
 from ccocoa._kernels.dispatch import vectorised
 from ccocoa._methods.auto.agent_kernel import AgentKernel
-from ccocoa._methods.auto.holding import Holding, tree_node_of
 from ccocoa._methods.auto.landscape import doubtful_variables
+from ccocoa._methods.auto.local_problem import LocalProblem
 from ccocoa._methods.auto.newton.terms import add_second_derivatives
-from ccocoa._methods.auto.topology import Census
 from ccocoa._methods.plus.protocol import PlusNode
 from ccocoa._methods.private_costs import PrivateCosts
 from ccocoa._methods.protocol import Context, Waiting
@@ -70,36 +70,36 @@ class Run:
 
     def __init__(
         self,
-        holding: Holding,
+        local: LocalProblem,
         messenger: Messenger,
         seed: int,
         options: Mapping[str, Any],
         earlier: Mapping[int, float] | None,
         is_settled: bool,
     ) -> None:
-        self._holding, self._messenger, self._seed, self._options = (
-            holding,
+        self._local, self._messenger, self._seed, self._options = (
+            local,
             messenger,
             seed,
             options,
         )
         self._is_repeat, self._is_settled = earlier is not None, is_settled
-        self._part = part = Part(holding.piece)
-        self._is_own = holding.hosts == holding.host
+        self._part = part = Part(local.piece)
+        self._is_own = local.hosts == local.host
         self._own = np.flatnonzero(self._is_own).tolist()
         self._numbers = part.positions.tolist()
-        self._circles = [circle for circle in holding.circles if len(circle.hosts) > 1]
-        self._knows_starts = holding.overheads is not None and not self._is_repeat
+        self._sum_groups = [group for group in local.sum_groups if len(group.hosts) > 1]
+        self._knows_starts = local.overheads is not None and not self._is_repeat
         self.status: str | None = None
         self.violation, self.has_values = math.nan, False
-        _, leaders, groups = np.unique(holding.hosts, return_index=True, return_inverse=True)
+        _, leaders, groups = np.unique(local.hosts, return_index=True, return_inverse=True)
         part.graph.set_hosts(leaders[groups].astype(np.int32))
         self._kernel = self._new_kernel()
         if part.start is not None:
             self._kernel.start[:] = part.start
         for i in self._own:
             self._kernel.start[i] = (earlier or {}).get(self._numbers[i], self._kernel.start[i])
-        self.contacts = holding.contacts
+        self.contacts = local.contacts
         self._address_links()
 
     @property
@@ -121,7 +121,7 @@ class Run:
             self._first_pass(self._part.start is not None)
             self.status, self.violation = "budget", 0.0
             return
-        whole = elect(self._messenger, self.contacts, self._own_survey(each or 0.0))
+        whole = elect(self._messenger, self.contacts, self._own_aggregate(each or 0.0))
         has_start, is_warm = bool(whole.has_start), 2 * whole.settled_agents > whole.agents
         self._knows_starts = not whole.is_unsure_of_starts
         if AgentKernel.descends_first(whole.features):
@@ -136,7 +136,7 @@ class Run:
         self._refine(whole, has_start, is_warm)
 
     def _messages_per_link(self) -> float | None:
-        overheads = self._holding.overheads
+        overheads = self._local.overheads
         return (
             math.inf
             if overheads is None
@@ -149,7 +149,7 @@ class Run:
         self._kernel.begin(has_start)
         self._kernel.x[self._own], self.has_values = values, True
 
-    def _refine(self, whole: Survey, has_start: bool, is_warm: bool) -> None:
+    def _refine(self, whole: Aggregate, has_start: bool, is_warm: bool) -> None:
         max_rounds, effort = self._options["max_rounds"], self._options["effort"]
         rounds = math.inf if max_rounds is None else max_rounds
         census = Census(
@@ -157,9 +157,7 @@ class Run:
             whole.sum_numbers, whole.election_messages, whole.clock + whole.depth,
         )  # fmt: skip
         tree = self._messenger.tree
-        self._kernel.depths[:] = (
-            tree.depth + ~self._is_own - 2 * (self._holding.hosts == tree.parent)
-        )
+        self._kernel.depths[:] = tree.depth + ~self._is_own - 2 * (self._local.hosts == tree.parent)
         find_colours = functools.partial(self._run_nodes, has_start, "colours")
         self._kernel.link.connect(self._messenger, find_colours)
         status, self.violation, pass_rounds = self._kernel.refine(
@@ -186,8 +184,8 @@ class Run:
         add_second_derivatives(part.general_factors, part.general_blocks)
         add_second_derivatives(part.sum_terms, part.sum_blocks)
         owns_sum = np.ones(len(part.limits), np.uint8)
-        for hosts, sums, _ in self._circles:
-            owns_sum[sums] = hosts[0] == self._holding.host
+        for hosts, sums, _ in self._sum_groups:
+            owns_sum[sums] = hosts[0] == self._local.host
         return AgentKernel(
             graph=part.graph,
             general_factors=part.general_factors,
@@ -195,25 +193,25 @@ class Run:
             is_ghost=(~self._is_own).view(np.uint8),
             owns_sum=owns_sum,
             is_doubtful=doubtful_variables(part),
-            sum_groups=[circle.sums for circle in self._circles],
+            sum_groups=[group.sums for group in self._sum_groups],
             seed=self._seed,
             tolerance=self._options["feasibility_tolerance"],
         )
 
     def _address_links(self) -> None:
-        hosts, host = self._holding.hosts.tolist(), self._holding.host
+        hosts, host = self._local.hosts.tolist(), self._local.host
         for i, number in enumerate(self._numbers):
             remote = [
                 j for j in self._part.graph.neighbours(i) if self._is_own[i] != self._is_own[j]
             ]
             self._messenger.links[i] = number, [(self._numbers[j], hosts[j]) for j in remote]
-        self._messenger.circles = [tree_node_of(circle, host) for circle in self._circles]
+        self._messenger.sum_groups = [tree_node_of(group, host) for group in self._sum_groups]
 
-    def _own_survey(self, messages_per_link: float) -> Survey:
-        sums = self._holding.piece.sums
+    def _own_aggregate(self, messages_per_link: float) -> Aggregate:
+        sums = self._local.piece.sums
         assert sums is not None
-        led = [circle for circle in self._circles if circle.hosts[0] == self._holding.host]
-        return Survey(
+        led = [group for group in self._sum_groups if group.hosts[0] == self._local.host]
+        return Aggregate(
             agents=1,
             settled_agents=self._is_settled,
             variables=len(self._own),
@@ -234,16 +232,17 @@ class Run:
 
     def _run_nodes(self, has_start: bool, *steps: str) -> None:
         """Let each of the agent's variables run a protocol of its own, as in `ccocoa+`."""
-        part, numbers, hosts = self._part, self._numbers, self._holding.hosts.tolist()
+        part, numbers, hosts = self._part, self._numbers, self._local.hosts.tolist()
         part.start = self._kernel.start if has_start else None
         local = {number: i for i, number in enumerate(numbers)}
         inside: deque[tuple[int, int, str, list[float]]] = deque()
 
-        def send(i: int, j: int, kind: str, content: list[float], _counted_as: str) -> None:
+        def send(i: int, j: int, kind: str, content: list[float], counted_as: str) -> None:
             if j in nodes:
                 inside.append((i, j, kind, content))
             else:
-                self._messenger.send(Message(numbers[i], numbers[j], kind, content), hosts[j])
+                message = Message(numbers[i], numbers[j], kind, content, counted_as)
+                self._messenger.send(message, hosts[j])
 
         costs = PrivateCosts(part, self._is_own.tolist(), set())
         context = Context(

@@ -7,27 +7,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ccocoa._arrays import Floats, Indices
-from ccocoa._kernels.comm.messenger import TreeNode
-from ccocoa._methods.auto.topology import Circle, Overheads, find_circles, overheads_of
+from ccocoa._kernels.comm.topology import SumGroup, tree_node_of
+from ccocoa._methods.auto.topology import Overheads, find_sum_groups, overheads_of
 from ccocoa._model.model import Model
 from ccocoa._model.parts import Piece, cut_out, without
 from ccocoa._model.sums import Requirement
 from ccocoa.errors import UnsuitableMethodError
 
 
-class Holding(NamedTuple):
+class LocalProblem(NamedTuple):
     """Agents go by their *hosts*: the numbers of their first variables."""
 
     host: int
     piece: Piece  # its variables are named, and its sums are there
     hosts: Indices  # of the piece's variables
     named: int  # how many of those are the problem's own; hidden ones follow
-    circles: list[Circle]  # with the piece's numbers for the sums
+    sum_groups: list[SumGroup]  # with the piece's numbers for the sums
     directory: Mapping[int, Hashable]  # the names of the agents that it may come to talk to
     requirements: dict[str, Requirement]  # that it takes part in
     overheads: Overheads | None  # known only to whoever has the whole problem
 
-    def without(self, lost: frozenset[int]) -> "Holding":
+    def without(self, lost: frozenset[int]) -> "LocalProblem":
         """Drop the lost agents, with the costs and the terms that involve their variables."""
         if not lost:
             return self
@@ -35,9 +35,13 @@ class Holding(NamedTuple):
         def is_gone(hosts: Indices) -> NDArray[np.bool_]:
             return hosts != self.host if self.host in lost else np.isin(hosts, list(lost))
 
-        circles = [each._replace(hosts=each.hosts[~is_gone(each.hosts)]) for each in self.circles]
-        alone = [k for hosts, sums, _ in circles if len(hosts) == 1 for k in sums]
-        return self._replace(piece=without(self.piece, is_gone(self.hosts), alone), circles=circles)
+        sum_groups = [
+            each._replace(hosts=each.hosts[~is_gone(each.hosts)]) for each in self.sum_groups
+        ]
+        alone = [k for hosts, sums, _ in sum_groups if len(hosts) == 1 for k in sums]
+        return self._replace(
+            piece=without(self.piece, is_gone(self.hosts), alone), sum_groups=sum_groups
+        )
 
     @property
     def contacts(self) -> list[int]:
@@ -46,9 +50,9 @@ class Holding(NamedTuple):
         blocks = self.piece.blocks + (self.piece.sums.blocks if self.piece.sums else [])
         linked = np.concatenate([edges.ravel(), *(block.scopes.ravel() for block in blocks)])
         contacts = set(self.hosts[linked].tolist())
-        for circle in self.circles:
-            branch = tree_node_of(circle, self.host)
-            contacts.update(branch.children, [] if branch.parent is None else [branch.parent])
+        for group in self.sum_groups:
+            node = tree_node_of(group, self.host)
+            contacts.update(node.children, [] if node.parent is None else [node.parent])
         return sorted(contacts - {self.host})
 
     @property
@@ -97,7 +101,7 @@ class Holding(NamedTuple):
 
 
 class Divider:
-    """Cuts holdings out of a whole problem, or with `numbers` out of what a device knows of one."""
+    """Cuts local problems out of a whole one, or with `numbers` out of what a device knows."""
 
     def __init__(self, model: Model, agents: Sequence[Hashable], numbers: Indices | None) -> None:
         if any(block.owner >= 0 and block.scopes.width > 1 for block in model.blocks):
@@ -110,12 +114,12 @@ class Divider:
         self._numbers = np.arange(model.size, dtype=np.int32) if numbers is None else numbers
         self._overheads = overheads_of(model) if numbers is None else None
         self._directory = {int(self._numbers[i]): agents[i] for i in np.unique(model.hosts)}
-        self._circles_of: dict[int, list[Circle]] = {}
-        for circle in find_circles(model, self._numbers):
-            for host in circle.hosts.tolist():
-                self._circles_of.setdefault(host, []).append(circle)
+        self._sum_groups_of: dict[int, list[SumGroup]] = {}
+        for group in find_sum_groups(model, self._numbers):
+            for host in group.hosts.tolist():
+                self._sum_groups_of.setdefault(host, []).append(group)
 
-    def holding(self, first: int) -> Holding:
+    def local_problem(self, first: int) -> LocalProblem:
         """Return that of the agent whose first variable is at this position."""
         model, numbers, host = self._model, self._numbers, int(self._numbers[first])
         piece = cut_out(model, model.hosts == first, with_sums=True)
@@ -124,20 +128,20 @@ class Divider:
         piece.variables.rename(
             model.variables.name(i) if i < size else "a sum" for i in held.tolist()
         )
-        circles = [
-            circle._replace(sums=np.searchsorted(sums, circle.sums).tolist())
-            for circle in self._circles_of.get(host, ())
+        sum_groups = [
+            group._replace(sums=np.searchsorted(sums, group.sums).tolist())
+            for group in self._sum_groups_of.get(host, ())
         ]
         hosts = numbers[model.hosts[held]]
         directory = self._directory
-        if not circles:  # the members of a circle may come to need any other's name
+        if not sum_groups:  # the members of a group may come to need any other's name
             directory = {each: directory[each] for each in hosts.tolist()}
-        return Holding(
+        return LocalProblem(
             host,
             piece._replace(positions=numbers[held]),
             hosts,
             int(np.count_nonzero(held < size)),
-            circles,
+            sum_groups,
             directory,
             {
                 name: each
@@ -146,16 +150,3 @@ class Divider:
             },
             self._overheads,
         )
-
-
-def tree_node_of(circle: Circle, host: int) -> TreeNode:
-    """Find an agent's place in the binary tree of a circle."""
-    hosts, _, name = circle
-    place = int(np.searchsorted(hosts, host))
-    return TreeNode(
-        name,
-        parent=int(hosts[(place - 1) // 2]) if place else None,
-        children=hosts[2 * place + 1 : 2 * place + 3].tolist(),
-        height=(len(hosts) // (place + 1)).bit_length() - 1,
-        depth=(place + 1).bit_length() - 1,
-    )

@@ -10,7 +10,7 @@ from ccocoa.errors import MessageError
 VERSION = 1
 KINDS = (
     "update_state", "inquiry", "cost_map", "set_value", "priority", "level", "leaning", "value",
-    "evaluate", "evaluation", "values", "candidate", "vote", "census", "sum", "restart",
+    "evaluate", "evaluation", "values", "candidate", "vote", "summary", "sum", "restart",
     "payload",
 )  # fmt: skip
 _HEADER = struct.Struct("<BBIIII")
@@ -19,7 +19,7 @@ _CHECK = struct.Struct("<I")
 Outgoing = list[tuple[Hashable, bytes]]
 
 
-class Message(NamedTuple):
+class Packet(NamedTuple):
     """`run` fingerprints the method, seed and options. The ends are variables' numbers."""
 
     kind: str
@@ -30,13 +30,13 @@ class Message(NamedTuple):
     numbers: list[float]
 
 
-def encode(message: Message) -> bytes:
-    body = _HEADER.pack(VERSION, KINDS.index(message.kind), *message[1:5])
-    body += struct.pack(f"<{len(message.numbers)}d", *message.numbers)
+def encode(packet: Packet) -> bytes:
+    body = _HEADER.pack(VERSION, KINDS.index(packet.kind), *packet[1:5])
+    body += struct.pack(f"<{len(packet.numbers)}d", *packet.numbers)
     return body + _CHECK.pack(zlib.crc32(body))
 
 
-def decode(data: bytes) -> Message:
+def decode(data: bytes) -> Packet:
     if not isinstance(data, bytes | bytearray | memoryview):
         raise TypeError(f"a message must be bytes, not {type(data).__name__}")
     data = bytes(data)
@@ -49,4 +49,4 @@ def decode(data: bytes) -> Message:
     if kind >= len(KINDS):
         raise MessageError(f"the message has the unknown kind {kind}")
     numbers = list(struct.unpack_from(f"<{count}d", data, _HEADER.size))
-    return Message(KINDS[kind], run, sender, receiver, sequence, numbers)
+    return Packet(KINDS[kind], run, sender, receiver, sequence, numbers)

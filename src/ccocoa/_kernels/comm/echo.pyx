@@ -31,7 +31,7 @@ cdef struct Voter:
     int32_t awaited  # neighbours that have yet to send it its wave
 
 
-cdef struct Poll:
+cdef struct Election:
     const Graph* graph
     Voter* voters
     Message* post  # what is on its way: at most one message for each half-edge
@@ -41,22 +41,22 @@ cdef struct Poll:
     int64_t messages
 
 
-cdef inline void post(Poll* poll, int32_t sender, int32_t receiver) noexcept nogil:
-    poll.post[poll.posted] = Message(poll.voters[sender].wave, sender, receiver)
-    poll.posted += 1
-    poll.messages += are_remote(poll.graph, sender, receiver)
+cdef inline void post(Election* state, int32_t sender, int32_t receiver) noexcept nogil:
+    state.post[state.posted] = Message(state.voters[sender].wave, sender, receiver)
+    state.posted += 1
+    state.messages += are_remote(state.graph, sender, receiver)
 
 
-cdef void speak(Poll* poll, int32_t i, int32_t now) noexcept nogil:
-    cdef const Graph* graph = poll.graph
-    cdef const Voter* voter = poll.voters + i
+cdef void speak(Election* state, int32_t i, int32_t now) noexcept nogil:
+    cdef const Graph* graph = state.graph
+    cdef const Voter* voter = state.voters + i
     cdef Py_ssize_t e
     if voter.joined_at == now:
         for e in range(graph.start[i], graph.start[i + 1]):
             if graph.neighbour[e] != voter.parent:
-                post(poll, i, graph.neighbour[e])
+                post(state, i, graph.neighbour[e])
     if voter.awaited == 0 and voter.parent >= 0:
-        post(poll, i, voter.parent)
+        post(state, i, voter.parent)
 
 
 cdef inline bint is_better_parent(
@@ -68,34 +68,34 @@ cdef inline bint is_better_parent(
     return one < other
 
 
-cdef void deliver(Poll* poll, Message message, int32_t now) noexcept nogil:
+cdef void deliver(Election* state, Message message, int32_t now) noexcept nogil:
     cdef int32_t i = message.receiver
-    cdef Voter* voter = poll.voters + i
+    cdef Voter* voter = state.voters + i
     if message.wave > voter.wave:
         return
     if message.wave < voter.wave:
         voter.wave, voter.parent, voter.joined_at = message.wave, message.sender, now
-        voter.awaited = <int32_t>degree(poll.graph, i)
-    elif voter.joined_at == now and is_better_parent(poll.graph, i, message.sender, voter.parent):
+        voter.awaited = <int32_t>degree(state.graph, i)
+    elif voter.joined_at == now and is_better_parent(state.graph, i, message.sender, voter.parent):
         voter.parent = message.sender
     voter.awaited -= 1
     if voter.heard_at < now:
-        voter.heard_at, poll.woken[poll.woken_count] = now, i
-        poll.woken_count += 1
+        voter.heard_at, state.woken[state.woken_count] = now, i
+        state.woken_count += 1
 
 
-cdef void run_poll(Poll* poll, Watch* watch) noexcept nogil:
+cdef void run_election(Election* state, Watch* watch) noexcept nogil:
     cdef Py_ssize_t k
     cdef int32_t now = 0
     cdef int64_t work = 0
-    while poll.woken_count:
-        poll.posted = 0
-        for k in range(poll.woken_count):
-            speak(poll, poll.woken[k], now)
-        now, poll.woken_count = now + 1, 0
-        for k in range(poll.posted):
-            deliver(poll, poll.post[k], now)
-        if should_stop_after(watch, 0, &work, poll.posted):
+    while state.woken_count:
+        state.posted = 0
+        for k in range(state.woken_count):
+            speak(state, state.woken[k], now)
+        now, state.woken_count = now + 1, 0
+        for k in range(state.posted):
+            deliver(state, state.post[k], now)
+        if should_stop_after(watch, 0, &work, state.posted):
             return
 
 
@@ -108,7 +108,7 @@ def elect(CompiledGraph compiled, *, const int64_t[::1] roots, Monitor monitor):
     cdef const Graph* graph = &compiled.graph
     cdef int32_t[:, ::1] rows = np.empty((3, graph.size), np.int32)
     cdef Arena arena = new_arena()
-    cdef Poll poll = Poll(
+    cdef Election state = Election(
         graph=graph, voters=<Voter*>take(&arena, graph.size, sizeof(Voter)),
         post=<Message*>take(&arena, graph.start[graph.size], sizeof(Message)), posted=0,
         woken=<int32_t*>take(&arena, graph.size, sizeof(int32_t)), woken_count=graph.size,
@@ -120,16 +120,16 @@ def elect(CompiledGraph compiled, *, const int64_t[::1] roots, Monitor monitor):
         raise MemoryError("not enough memory to elect the roots")
     with nogil:
         for i in range(graph.size):
-            poll.woken[i] = <int32_t>i
-            poll.voters[i] = Voter(
+            state.woken[i] = <int32_t>i
+            state.voters[i] = Voter(
                 wave=draw(0, i), parent=-1, joined_at=0, heard_at=0,
                 awaited=<int32_t>degree(graph, i),
             )
         for i in range(roots.shape[0]):
-            poll.voters[roots[i]].wave = 0
-        run_poll(&poll, &monitor.watch)
+            state.voters[roots[i]].wave = 0
+        run_election(&state, &monitor.watch)
         for i in range(graph.size):
-            rows[0, i], rows[1, i] = poll.voters[i].parent, poll.voters[i].joined_at
-            rows[2, i] = poll.voters[i].heard_at
+            rows[0, i], rows[1, i] = state.voters[i].parent, state.voters[i].joined_at
+            rows[2, i] = state.voters[i].heard_at
         release(&arena)
-    return poll.messages, np.asarray(rows)
+    return state.messages, np.asarray(rows)

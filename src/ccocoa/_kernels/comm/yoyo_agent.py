@@ -1,4 +1,4 @@
-"""One agent's part in the election of `election.pyx`, and in the census that rides on it."""
+"""One agent's part in the election of `yoyo.pyx`, and in the convergecast that rides on it."""
 
 import operator
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from ccocoa._kernels.comm.messenger import WHOLE, Messenger, TreeNode, out_of_st
 _YES, _NO, _DROP, _HANG = range(4)
 
 
-class Survey(NamedTuple):
+class Aggregate(NamedTuple):
     """What an agent knows of itself, and then of all that hang from it."""
 
     agents: int
@@ -37,8 +37,8 @@ _MERGES: tuple[Callable[[Any, Any], Any], ...] = (
 )
 
 
-def elect(messenger: Messenger, contacts: list[int], own: Survey) -> Survey:
-    """Set the messenger's tree, and return the survey of all connected agents."""
+def elect(messenger: Messenger, contacts: list[int], own: Aggregate) -> Aggregate:
+    """Set the messenger's tree, and return the aggregate of all connected agents."""
     inward = {host for host in contacts if host < messenger.host}
     outward, children, parent = set(contacts) - inward, [], None
     clock = sent = 0
@@ -56,7 +56,7 @@ def elect(messenger: Messenger, contacts: list[int], own: Survey) -> Survey:
         for host, (_, _, *below) in votes.items():
             if below:
                 children.append(host)
-                theirs = _survey(below)
+                theirs = _aggregate(below)
                 own = _merged(own, theirs._replace(depth=theirs.depth + 1))
         inward = {host for host, vote in votes.items() if vote[0] == _NO}
         outward = {host for host, vote in votes.items() if vote[0] == _YES}
@@ -77,21 +77,21 @@ def elect(messenger: Messenger, contacts: list[int], own: Survey) -> Survey:
     if parent is None:
         whole = own._replace(election_messages=own.election_messages + sent, clock=clock)
     else:
-        depth, *numbers = _numbers(messenger, parent, "census", 1 + len(own))
-        whole = _survey(numbers)
+        depth, *numbers = _numbers(messenger, parent, "summary", 1 + len(own))
+        whole = _aggregate(numbers)
     for host in children:
-        messenger.tell_agent(host, "census", [depth + 1, *whole])
+        messenger.tell_agent(host, "summary", [depth + 1, *whole])
     messenger.tree = TreeNode(WHOLE, parent, children, 0, int(min(depth, whole.depth)))
     return whole
 
 
-def _merged(first: Survey, second: Survey) -> Survey:
-    return Survey(*(merge(a, b) for merge, a, b in zip(_MERGES, first, second, strict=True)))
+def _merged(first: Aggregate, second: Aggregate) -> Aggregate:
+    return Aggregate(*(merge(a, b) for merge, a, b in zip(_MERGES, first, second, strict=True)))
 
 
-def _survey(numbers: list[float]) -> Survey:
-    whole = Survey(*(int(min(number, 2**62)) for number in numbers))
-    return whole._replace(messages_per_link=numbers[Survey._fields.index("messages_per_link")])
+def _aggregate(numbers: list[float]) -> Aggregate:
+    whole = Aggregate(*(int(min(number, 2**62)) for number in numbers))
+    return whole._replace(messages_per_link=numbers[Aggregate._fields.index("messages_per_link")])
 
 
 def _numbers(messenger: Messenger, host: int, kind: str, *lengths: int) -> list[float]:
