@@ -20,7 +20,7 @@ from ccocoa._tools.objectives import Front, pareto
 from ccocoa._trace import Event, Trace
 from ccocoa.errors import FormatError, InputError, OptionError, ProblemError, UnsuitableMethodError
 from ccocoa.problem import Problem
-from ccocoa.result import Progress, Result
+from ccocoa.result import Progress, Result, Step
 from ccocoa.solve import solve, solve_many
 from ccocoa.solver import Solver
 
@@ -41,6 +41,7 @@ __all__ = [
     "Progress",
     "Result",
     "Solver",
+    "Step",
     "Task",
     "Trace",
     "UnsuitableMethodError",

@@ -14,8 +14,7 @@ from ccocoa._kernels.monitor cimport RUNNING, STOPPED, Watch, start_watch, wish_
 from ccocoa._kernels.platform cimport seconds
 from ccocoa._kernels.comm.traffic cimport Traffic, message_count
 from ccocoa._methods.ccocoa.turns cimport Cell, RunTeams, Settings, Team, traffic_of
-from ccocoa._methods.auto.driver cimport Plan, run_search
-from ccocoa._methods.auto.state cimport Annealer
+from ccocoa._methods.auto.driver cimport Request, run_search
 from ccocoa._methods.plus.state cimport Search
 
 from ccocoa._kernels.dispatch import vectorised
@@ -52,9 +51,6 @@ cdef int64_t MOST_VARIABLES = MAX_VARIABLES, MOST_EDGES = MAX_CONSTRAINTS
 cdef Settings PUBLISHED = find_method("ccocoa").resolve({})
 cdef RunTeams run_teams = <RunTeams>PyCapsule_GetPointer(
     vectorised("ccocoa._core").entry_point(), NULL
-)
-cdef const Annealer* ANNEALER = <Annealer*>PyCapsule_GetPointer(
-    vectorised("ccocoa._methods.auto.annealing.plain").entry_point(), NULL
 )
 
 
@@ -221,16 +217,16 @@ cdef bint run_published(
 cdef bint run_own(
     Search* search, const c.ccocoa_options* options, c.ccocoa_result* result
 ) noexcept nogil:
-    cdef Plan plan
-    memset(&plan, 0, sizeof(plan))
-    plan.refines, plan.annealer = options.method == c.CCOCOA_AUTO, ANNEALER
-    plan.effort = 1 if options.effort == 0 else max(options.effort, 0.0)
-    plan.fills_time = options.effort == 0 and search.watch.time_limit < INFINITY
+    cdef Request request
+    memset(&request, 0, sizeof(request))
+    request.refines = options.method == c.CCOCOA_AUTO
+    request.effort = 1 if options.effort == 0 else max(options.effort, 0.0)
+    request.fills_time = options.effort == 0 and search.watch.time_limit < INFINITY
     search.may_eliminate = True
-    run_search(search, &plan)
+    run_search(search, &request)
     result.messages, result.rounds = message_count(&search.traffic), search.traffic.rounds
-    if plan.used_all_time or search.ran_out_of_steps:
-        result.status = c.CCOCOA_TIME_LIMIT if plan.used_all_time else c.CCOCOA_ITERATION_LIMIT
+    if request.used_all_time or search.ran_out_of_steps:
+        result.status = c.CCOCOA_TIME_LIMIT if request.used_all_time else c.CCOCOA_ITERATION_LIMIT
     return not search.arena.failed
 
 

@@ -147,7 +147,7 @@ class _Reads:
     def __init__(self, seed: int | None, time_limit: float | None, **options: Any) -> None:
         self._moments = [time.perf_counter_ns()]  # at which each of `_PHASES` began
         self._seed, self._time_limit = checked_seed(seed), checked_limit(time_limit)
-        self._options, self._messages = options, 0
+        self._options, self._messages, self._counts_are_exact = options, 0, False
 
     def run(self, problem: Problem, count: int | None, states: Floats, generator: str) -> Floats:
         if count is None or count is _UNSET:
@@ -174,12 +174,14 @@ class _Reads:
             results = solve_many([problem] * count, seed=seeds, **self._options)
         self._moments.append(time.perf_counter_ns())
         self._messages = sum(result.messages for result in results)
+        self._counts_are_exact = all(result.counts_are_exact for result in results)
         return np.array([result.x for result in results])
 
     def with_info(self, samples: Any) -> Any:
         spans = np.diff([*self._moments, time.perf_counter_ns()]).tolist()
         timing = dict(zip(_PHASES, spans, strict=True))
         samples.info.update(seed=self._seed, messages=self._messages, timing=timing)
+        samples.info["counts_are_exact"] = self._counts_are_exact
         return samples
 
     def _in_time(self, read: Callable[..., Result], count: int) -> Iterator[Result]:

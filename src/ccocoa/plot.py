@@ -53,7 +53,13 @@ def costs(
     for number, (problem, panel) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(rows, columns, number, title=charts.literal(problem))
         points = [(x, each) for each in panel if (x := getattr(each, against)) is not None]
-        curves = {label: [point for point in points if point[1].label == label] for label in labels}
+        inexact = {each.label for each in panel if not each.counts_are_exact}
+        curves = {
+            charts.marked(label, against, label not in inexact): [
+                point for point in points if point[1].label == label
+            ]
+            for label in labels
+        }
         charts.draw_means(axes, curves, charts.EFFORTS.get(against, against))
         if against != "agents":
             charts.scale_effort(axes, [x for x, _ in points])
@@ -92,6 +98,8 @@ def convergence(
             label, history = f"{label} (infeasible)", []
         elif not history:
             label = f"{label} ({against} not known)"
+        else:
+            label = charts.marked(label, against, result.counts_are_exact)
         across = [getattr(moment, against) for moment in history]
         axes.step(
             across, [moment.cost for moment in history], where="post",

@@ -15,6 +15,8 @@ from ccocoa._model.variables import Variables
 from ccocoa._trace import Trace
 from ccocoa.errors import ProblemError
 
+_FORBIDDEN = 1e199  # kernels add up an infinite cost as ten times this
+
 
 class _Moment(NamedTuple):
     cost: float | None
@@ -35,6 +37,21 @@ class Progress(_Moment):
     numbers: int | None = None  # outside the tuple, which callers unpack into five names
 
 
+class Step(NamedTuple):
+    """One strategy's part in a solve, over all the components that it ran on.
+
+    `cost` and `violation` are those of the best assignment once the step had ended. `seconds`,
+    `rounds` and `messages` are what it took; the last two add up to the result's.
+    """
+
+    name: str
+    cost: float
+    violation: float
+    seconds: float
+    rounds: int
+    messages: int
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """A complete assignment, and what it took to find.
@@ -45,10 +62,12 @@ class Result:
     by name, and `result[key]` those of a variable, an array or an expression. `history` lists each
     improvement, and then the end. `trace` is None unless the option of that name was given.
 
-    `messages` is how many real agents would send. `message_counts` and `message_sizes` are totals
-    by kind of message; a size is how many numbers were carried. `rounds` is the length of the
-    longest chain of steps that had to wait for one another. `seconds` is the time that the solve
-    took, and `method` and `seed` reproduce it.
+    If `counts_are_exact`, real agents would send exactly `messages`. Otherwise all the counts are
+    estimates, and agents may need many times more; `auto` is exact only with `as_agents=True`.
+    `message_counts` and `message_sizes` are totals by kind of message; a size is how many numbers
+    were carried. `rounds` is the length of the longest chain of messages that wait for one another.
+    `seconds` is the time that the solve took, and `method` and `seed` reproduce it. `steps` says
+    what ran, in order; methods other than `auto` have one.
 
     `violation` is the most by which a requirement is missed, and `worst_requirement` names that
     one. The result is `feasible` if that is within the tolerance; `cost` never includes a penalty.
@@ -74,6 +93,8 @@ class Result:
     violation: float = field(default_factory=float, kw_only=True, repr=False)
     worst_requirement: str | None = field(default_factory=lambda: None, kw_only=True, repr=False)
     prices: dict[str, Any] = field(default_factory=dict, kw_only=True, repr=False)
+    steps: tuple[Step, ...] = field(default_factory=tuple, kw_only=True, repr=False)
+    counts_are_exact: bool = field(default_factory=bool, kw_only=True, repr=False)
     _variables: InitVar[Variables | None] = field(default=None, kw_only=True)  # `replace` keeps it
 
     def __post_init__(self, _variables: Variables | None) -> None:
@@ -91,7 +112,9 @@ class Result:
     __iter__ = None  # or Python would take it for a sequence
 
     def __repr__(self) -> str:
-        shown = [f"{each.name}={getattr(self, each.name)!r}" for each in fields(self) if each.repr]
+        marks = dict.fromkeys(("messages", "rounds"), estimate_mark(self))
+        names = [each.name for each in fields(self) if each.repr]
+        shown = [f"{name}={getattr(self, name)!r}{marks.get(name, '')}" for name in names]
         if not self.feasible:
             shown += [f"violation={self.violation!r}, worst_requirement={self.worst_requirement!r}"]
         return f"{type(self).__name__}({', '.join(shown)})"
@@ -106,6 +129,10 @@ class Result:
 
 def shortfall(result: Result) -> str:
     return f"misses {result.worst_requirement} by {result.violation:.3g}"
+
+
+def estimate_mark(result: Result) -> str:
+    return "" if result.counts_are_exact else " (estimated)"
 
 
 def numbers_carried(result: Result) -> int | None:
@@ -186,6 +213,30 @@ def _progress(milestone: tuple[Any, ...]) -> Progress:
     return progress
 
 
+def _steps(result: Any) -> tuple[Step, ...]:
+    """Work back from the end: a gain may be infinite, and the first step has all that is left."""
+    outcome = vars(result).get("_outcome")
+    first, *later = (outcome and outcome.steps) or [(result.method, 0, 0, result.seconds, 0, 0)]
+    cost, rounds, messages = result.cost, result.rounds, result.messages
+    steps: list[Step] = []
+    for name, gain, violation, seconds, *counts in (*reversed(later), first):
+        violation = max(violation, result.violation) if steps else result.violation
+        steps.append(Step(name, cost, violation, seconds, *counts))
+        cost += gain if abs(gain) < _FORBIDDEN else gain * np.inf
+    rounds -= sum(step.rounds for step in steps[:-1])
+    messages -= sum(step.messages for step in steps[:-1])
+    return (steps.pop()._replace(rounds=rounds, messages=messages), *reversed(steps))
+
+
+def _counts_are_exact(result: Any) -> bool:
+    """Real agents would not be stopped at the same moment."""
+    outcome = vars(result).get("_outcome")
+    if outcome is None or result._call.status != "finished" or outcome.status == "time_limit":
+        return False
+    is_exact = outcome.counts_are_exact
+    return bool(result.method != "auto" if is_exact is None else is_exact)
+
+
 _DEFERRED: dict[str, Callable[[Any], Any]] = {
     "x": lambda result: result._outcome.x.copy(),  # so that changing it changes nothing else
     "assignment": lambda result: result._variables.to_assignment(result._outcome.x),
@@ -202,4 +253,6 @@ _DEFERRED: dict[str, Callable[[Any], Any]] = {
     "violation": lambda _: 0.0,
     "worst_requirement": lambda _: None,
     "prices": _prices,
+    "steps": _steps,
+    "counts_are_exact": _counts_are_exact,
 }

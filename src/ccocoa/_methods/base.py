@@ -124,7 +124,8 @@ class Outcome(NamedTuple):
 
     `counts` and `sizes` are by kind of message, and unused kinds may be left off the end. `status`
     holds unless the run was cut short. A milestone has the fields of a `Progress`, and may end with
-    its `numbers`.
+    its `numbers`. `steps` have the fields of a `Step`, with its gain in the place of its cost.
+    `counts_are_exact` is None to leave that to the method: all but `auto` count exactly.
     """
 
     x: Floats
@@ -137,6 +138,8 @@ class Outcome(NamedTuple):
     trace: Trace | None = None
     kinds: tuple[str, ...] = ()
     prices: Floats | None = None  # by sum: the slope of the best cost as both its limits rise
+    steps: Sequence[tuple[Any, ...]] = ()
+    counts_are_exact: bool | None = None
 
 
 class _Turns:
@@ -172,6 +175,7 @@ class Method:
     """With no `message_kinds`, each outcome names its own `kinds`.
 
     Under `VARIANT` "authors", `authors_defaults` stand in for the options that are not given.
+    `reconcile` checks the options against each other, and returns those to use.
     """
 
     name: str
@@ -180,6 +184,7 @@ class Method:
     message_kinds: tuple[str, ...]
     run: Callable[[Job], list[Outcome]]
     authors_defaults: Mapping[str, Any] = field(default_factory=dict)
+    reconcile: Callable[[dict[str, Any]], dict[str, Any]] | None = None
 
     @cached_property
     def _defaults(self) -> dict[str, Any]:
@@ -232,7 +237,7 @@ class Method:
                 resolved[option.name] = option.check(given[option.name], option.name)
         if self.authors_defaults and resolved["variant"] == "authors":
             resolved |= {k: v for k, v in self.authors_defaults.items() if k not in given}
-        return resolved
+        return resolved if self.reconcile is None else self.reconcile(resolved)
 
 
 def integer(least: int, most: int = 2**62) -> Check:

@@ -112,7 +112,8 @@ class Task:
         x, counts, rounds = self._checked(answer)
         cost = self._model.final_cost(self._model.to_codes(x))
         totals, kinds = tuple(counts.values()), tuple(counts)
-        return Outcome(x, cost, rounds, totals, milestones=self._milestones, kinds=kinds)
+        outcome = Outcome(x, cost, rounds, totals, milestones=self._milestones, kinds=kinds)
+        return outcome._replace(counts_are_exact=False)  # nothing has checked them
 
 
 def register_method(

@@ -57,6 +57,12 @@ def style(index: int) -> dict[str, Any]:
     return {"color": f"C{index % 10}", "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4}
 
 
+def marked(label: str, across: str, counts_are_exact: bool) -> str:
+    """Say in the legend that a curve's place along an axis of counts is estimated."""
+    is_count = across in EFFORTS and across != "seconds"
+    return f"{label} (estimated {across})" if is_count and not counts_are_exact else label
+
+
 def label_axes(axes: Any, across: str, up: str) -> None:
     axes.set(xlabel=across, ylabel=up)
     axes.yaxis.set_major_formatter("{x:,.10g}")

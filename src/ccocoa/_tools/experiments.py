@@ -10,7 +10,7 @@ from ccocoa import plot
 from ccocoa._formats.files import write_atomically
 from ccocoa._tools import charts
 from ccocoa._tools.comparison.entries import Choice, Choices, method_entries
-from ccocoa._tools.comparison.report import Comparison, Summary, shown
+from ccocoa._tools.comparison.report import Comparison, Summary, shown, shown_count
 from ccocoa._tools.comparison.runner import compare
 from ccocoa._tools.generators import generate
 from ccocoa.errors import OptionError
@@ -136,9 +136,9 @@ def _table(title: str, comparison: Comparison) -> str:
             f"{each.runs - each.refused}/{each.runs}",
             shown(each.cost, ",.0f"), shown(each.margin, ",.0f"), shown(cost, ",.0f"),
             shown(each.seconds, ".2g"), shown(seconds, ".2f"),
-            shown(each.messages, ",.0f"), shown(messages, ","),
+            shown_count(each.messages, each), shown(messages, ","),
             "-" if each.p is None else f"{each.wins}-{each.losses}", shown(each.p, ".2g"),
-            shown(each.rounds, ",.0f"), shown(each.numbers, ",.0f"),
+            shown_count(each.rounds, each), shown_count(each.numbers, each),
         ])  # fmt: skip
     return f"### {title}\n\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows)
 

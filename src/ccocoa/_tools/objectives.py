@@ -24,7 +24,7 @@ class Front:
     """Row k of `costs` has each objective's cost at `results[k]`, found with row k of `weights`.
 
     Rows rise in the first objective. A result's own `cost` is its weighted sum. `messages` counts
-    the whole sweep.
+    the whole sweep, and is an estimate unless the results' `counts_are_exact`.
     """
 
     objectives: tuple[str, ...]

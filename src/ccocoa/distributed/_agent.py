@@ -19,7 +19,7 @@ _EXTRA_KINDS = ("no_change", "restart")
 class Agent:
     """Runs "auto", "ccocoa", "cocoa" or "ccocoa+" on a share, with the values that `solve` gives.
 
-    For "auto" those are the values with `elimination=False`. All agents need the same method, seed
+    For "auto" those are the values with `as_agents=True`. All agents need the same method, seed
     and options. `start`, `receive`, `lose` and `update` return (neighbour, bytes) pairs for the
     host to deliver. Each must arrive at least once, in any order.
     """
@@ -34,7 +34,7 @@ class Agent:
         self._core: OnePassAgent | RefiningAgent
         if method != "auto":
             self._core = OnePassAgent(share, method, seed, given)
-        elif given["elimination"]:
+        elif given["elimination"] or given["as_agents"] is False:
             raise OptionError("an agent exchanges messages in rounds, so it cannot eliminate")
         else:
             tolerance = {"feasibility_tolerance": chosen.tolerance(options)}

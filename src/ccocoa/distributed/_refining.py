@@ -36,7 +36,7 @@ class Epoch(NamedTuple):
 class RefiningAgent:
     def __init__(self, share: Share, seed: int, options: Mapping[str, Any]) -> None:
         self._seed, self._options = seed, options
-        settings = [options[name] for name in sorted(options) if name != "elimination"]
+        settings = [options[name] for name in sorted(options.keys() - {"as_agents", "elimination"})]
         self._transport = Transport(
             digest("auto", seed, share._local_problem().piece.sign, *settings)
         )

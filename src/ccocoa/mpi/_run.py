@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ccocoa._arrays import Floats, Indices, as_indices
 from ccocoa._kernels.monitor import Monitor
 from ccocoa._methods import find_method
-from ccocoa._methods.auto.method import as_agents, indivisible_variables
+from ccocoa._methods.auto.method import indivisible_variables
 from ccocoa._methods.base import FEASIBILITY_TOLERANCE, Job, Method, Outcome
 from ccocoa._methods.ccocoa.method import positions_of
 from ccocoa._model.model import Model
@@ -234,7 +234,7 @@ def _run_parts(
             if method.name == "auto":
                 region.find_components()
                 job = job._replace(gathering=_gathering(region, source), whole=whole)
-                if whole is None and as_agents(job.options):
+                if whole is None and job.options["as_agents"]:
                     learn_topology(region)
             outcome = _run_part(region, method, job._replace(models=[part], options=options))
     own = outcome.x

@@ -144,7 +144,7 @@ def learn_topology(region: Region) -> None:
     _check_room(
         comm,
         count + ends.size,
-        "with a budget or elimination=False, the first rank works out the agents' election",
+        "with a budget or as_agents=True, the first rank works out the agents' election",
     )
     size, edges, topology = comm.allreduce(count), to_first_rank(comm, ends), None
     with together(comm):

@@ -47,5 +47,4 @@ class AgentKernel:
         limits: Mapping[str, float],
         effort: float,
         is_warm: bool,
-        annealer: object,
     ) -> tuple[str, float, float]: ...

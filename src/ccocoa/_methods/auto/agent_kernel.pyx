@@ -1,6 +1,5 @@
 """The refinement of one real agent's share."""
 
-from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t, uint8_t
 
@@ -17,8 +16,8 @@ from ccocoa._kernels.values cimport nearest
 from ccocoa._methods.auto.exact.trees cimport is_small_tree
 from ccocoa._methods.auto.features cimport HAS_SUMS, descends_first, find_features
 from ccocoa._methods.auto.organising cimport Census, Limits, adopt_census
-from ccocoa._methods.auto.plan cimport refine
-from ccocoa._methods.auto.state cimport Annealer, Subproblem
+from ccocoa._methods.auto.refinement cimport refine
+from ccocoa._methods.auto.state cimport Subproblem
 from ccocoa._methods.plus.general_pass cimport measure_spreads
 from ccocoa._methods.plus.state cimport Search, is_general, stand_in
 
@@ -114,7 +113,7 @@ cdef class AgentKernel:
 
     def refine(
         self, *, const int64_t[::1] census, int64_t size, int64_t links,
-        int features, Py_ssize_t sum_levels, Limits limits, double effort, bint is_warm, annealer,
+        int features, Py_ssize_t sum_levels, Limits limits, double effort, bint is_warm,
     ):
         """Return the status, the violation, and the rounds that the first pass may have taken."""
         cdef Subproblem* run = &self.run
@@ -126,12 +125,11 @@ cdef class AgentKernel:
         if not features & HAS_SUMS:
             self.search.sums = NULL
         run.effort.factor, run.effort.end_time = effort, INFINITY
-        run.annealer = <Annealer*>PyCapsule_GetPointer(annealer, NULL)
         adopt_census(run, &self.tree, <const Census*>&census[0], limits, True)
         if is_small_tree(run) and (<const Census*>&census[0]).agents == size:
             run.depths = &depths[0]
         with nogil:
-            refine(run)
+            refine(run, NULL)
         self.link.disconnect()
         if self.monitor.error is not None:
             raise self.monitor.error

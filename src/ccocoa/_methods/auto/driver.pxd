@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from ccocoa._kernels.factors cimport Factors
 from ccocoa._methods.auto.organising cimport Census, Limits
-from ccocoa._methods.auto.state cimport Annealer
+from ccocoa._methods.auto.steps cimport MOST_STEPS, StepTotal
 from ccocoa._methods.plus.state cimport Search
 
 cdef enum:
@@ -15,12 +15,11 @@ cdef struct Milestone:
     int64_t rounds, messages, numbers
 
 
-cdef struct Plan:
+cdef struct Request:
     bint refines  # false for `ccocoa+`
     bint fills_time  # after the effort has been spent, anneal until the deadline
     double effort
     int32_t* colours  # optional, and kept from search to search; -1 until one has filled it
-    const Annealer* annealer
     # With factors in the search: all constraints, so that a milestone rounds as the result will.
     const Factors* all_factors
     const uint8_t* is_doubtful  # see `find_features`
@@ -37,8 +36,11 @@ cdef struct Plan:
 
     Milestone milestones[MOST_MILESTONES]
     Py_ssize_t milestone_count
+    StepTotal steps[2 * MOST_STEPS]  # of both visits
+    Py_ssize_t step_count
+    bint has_passed
     bint used_all_time, used_budget, is_unbounded
 
 
 # Needs a zeroed search with its fields up to `threads`, and `x`. The caller releases its arena.
-cdef void run_search(Search* search, Plan* plan) noexcept nogil
+cdef void run_search(Search* search, Request* request) noexcept nogil

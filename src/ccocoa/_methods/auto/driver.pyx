@@ -1,4 +1,4 @@
-"""The course of a search: the first pass, and then the refinement of each connected component.
+"""A whole search: the first pass, and then the refinement of each connected component.
 
 Small components are refined side by side on the threads, and large ones in turn on all of them.
 Each has an effort of its own, and under a time limit a part of the time that fits its size.
@@ -29,8 +29,9 @@ from ccocoa._methods.auto.features cimport (
 )
 from ccocoa._methods.auto.gathered cimport may_gather
 from ccocoa._methods.auto.organising cimport adopt_census, count_election
-from ccocoa._methods.auto.plan cimport refine
+from ccocoa._methods.auto.refinement cimport refine
 from ccocoa._methods.auto.state cimport Effort, Subproblem
+from ccocoa._methods.auto.steps cimport StepLog, StepTotal, add_log, clear_log, total_steps
 from ccocoa._methods.plus.general_pass cimport measure_spreads
 from ccocoa._methods.plus.quadratic_pass cimport colour_agents, run_first_pass
 from ccocoa._methods.plus.state cimport has_start, stand_in, sum_count
@@ -48,9 +49,9 @@ cdef double LEAST_TIME_FOR_SMALL = 0.3
 cdef double HURRY = 0.25  # of the later components' time is kept for them on the first visit
 
 
-cdef struct Course:
+cdef struct Driver:
     Search* search
-    Plan* plan
+    Request* request
     Evaluator evaluator, sum_evaluator  # of all constraints, and of the sums' terms
     double* sum_values
     const int32_t* owners  # as in a responder
@@ -66,36 +67,38 @@ cdef struct Course:
     # By component: about how long it takes to end a stage and descend; or -1 if it is solved.
     double* overheads
     Worker* workers
+    StepLog* logs  # by worker
 
 
 cdef struct Worker:
     Watch watch  # follows the search's, so that each worker's kernels may act as worker 0
-    Course* course
+    Driver* driver
     int number
     Component component
     Search search  # of that component
     Traffic traffic  # of those that it has finished
+    bint has_log
     bint ran_out_of_steps, used_all_time, used_budget, ran_out_of_memory, is_unbounded
 
 
-cdef double whole_cost(Course* course, double* x) noexcept nogil:
+cdef double whole_cost(Driver* driver, double* x) noexcept nogil:
     """An assignment that misses a requirement is as bad as a forbidden one."""
-    cdef Search* search = course.search
+    cdef Search* search = driver.search
     cdef Py_ssize_t k
     if search.sums != NULL:
-        evaluate_sums(search.sums, &course.sum_evaluator, x, course.sum_values)
+        evaluate_sums(search.sums, &driver.sum_evaluator, x, driver.sum_values)
         for k in range(search.sums.count):
-            if violation_of(search.sums, k, course.sum_values[k]) > search.tolerance:
+            if violation_of(search.sums, k, driver.sum_values[k]) > search.tolerance:
                 return forbidden()
-    if course.search.factors == NULL:
-        return quadratic_cost(course.search.graph, x, course.search.threads)
-    return total_cost(&course.evaluator, x, NULL, NULL, NULL)
+    if driver.search.factors == NULL:
+        return quadratic_cost(driver.search.graph, x, driver.search.threads)
+    return total_cost(&driver.evaluator, x, NULL, NULL, NULL)
 
 
-cdef void note_progress(Course* course, double cost, const Traffic* since) noexcept nogil:
+cdef void note_progress(Driver* driver, double cost, const Traffic* since) noexcept nogil:
     """Record a better assignment. A long history keeps its start and its latest entry."""
-    cdef Search* search = course.search
-    cdef Plan* plan = course.plan
+    cdef Search* search = driver.search
+    cdef Request* request = driver.request
     cdef Traffic traffic = search.traffic
     cdef int64_t rounds = traffic.rounds, numbers = 0
     cdef int kind
@@ -108,13 +111,13 @@ cdef void note_progress(Course* course, double cost, const Traffic* since) noexc
     numbers = sum_over(search.graph.network, numbers)
     if search.watch.verdict == FAILED or not cost < 0.1 * forbidden():
         return
-    if plan.milestone_count > 0 and (
-        search.graph.sign * plan.milestones[plan.milestone_count - 1].cost <= cost
+    if request.milestone_count > 0 and (
+        search.graph.sign * request.milestones[request.milestone_count - 1].cost <= cost
     ):
         return
     cost = search.graph.sign * cost + 0.0
-    plan.milestone_count = min(plan.milestone_count + 1, <Py_ssize_t>MOST_MILESTONES)
-    plan.milestones[plan.milestone_count - 1] = Milestone(
+    request.milestone_count = min(request.milestone_count + 1, <Py_ssize_t>MOST_MILESTONES)
+    request.milestones[request.milestone_count - 1] = Milestone(
         cost=cost, seconds=elapsed(search.watch), fraction=search.watch.fraction, rounds=rounds,
         messages=messages, numbers=numbers,
     )
@@ -125,24 +128,24 @@ cdef void publish(Worker* worker) noexcept nogil:
     cdef Py_ssize_t m
     if worker.component.members != NULL:
         for m in range(worker.component.graph.size):
-            worker.course.search.x[worker.component.members[m]] = worker.search.x[m]
+            worker.driver.search.x[worker.component.members[m]] = worker.search.x[m]
 
 
 cdef void note_improvement(void* listener) noexcept nogil:
     cdef Worker* worker = <Worker*>listener
-    cdef Course* course = worker.course
+    cdef Driver* driver = worker.driver
     cdef Traffic since = worker.search.traffic
     cdef int number
     publish(worker)
-    for number in range(course.search.threads):
-        add_alongside(&since, &course.workers[number].traffic)
+    for number in range(driver.search.threads):
+        add_alongside(&since, &driver.workers[number].traffic)
     since.rounds = worker.search.traffic.rounds
-    note_progress(course, whole_cost(course, course.search.x), &since)
+    note_progress(driver, whole_cost(driver, driver.search.x), &since)
 
 
 cdef void follow_search(void* follower) noexcept nogil:
     cdef Worker* worker = <Worker*>follower
-    cdef Watch* leader = worker.course.search.watch
+    cdef Watch* leader = worker.driver.search.watch
     if worker.number == 0:
         leader.fraction = max(leader.fraction, worker.watch.fraction)
     if should_stop(leader, worker.number):
@@ -150,30 +153,30 @@ cdef void follow_search(void* follower) noexcept nogil:
 
 
 cdef void enter_component(Worker* worker, Py_ssize_t c, Watch* watch, int threads) noexcept nogil:
-    cdef const Search* whole = worker.course.search
+    cdef const Search* whole = worker.driver.search
     cdef Search* search = &worker.search
     cdef Component* component = &worker.component
     cdef Responder* responder
     cdef int number
     memset(search, 0, sizeof(Search))
-    cut_component(component, &worker.course.components, c, &search.arena)
+    cut_component(component, &worker.driver.components, c, &search.arena)
     search.graph, search.seed, search.is_warm = &component.graph, whole.seed, whole.is_warm
     search.watch, search.threads = watch, threads
     search.tolerance, search.may_eliminate = whole.tolerance, whole.may_eliminate
     if component.sums.count > 0:
         search.sums = &component.sums
     search.x = <double*>gather(component, whole.x, sizeof(double), &search.arena)
-    if not worker.course.is_second_visit:
+    if not worker.driver.is_second_visit:
         search.start = <double*>gather(component, whole.start, sizeof(double), &search.arena)
     search.colour = <int32_t*>gather(component, whole.colour, sizeof(int32_t), &search.arena)
-    if worker.course.plan.censuses != NULL:
+    if worker.driver.request.censuses != NULL:
         search.level = <int32_t*>gather(component, whole.level, sizeof(int32_t), &search.arena)
     if whole.factors == NULL:
         return
     search.factors, search.responders = &component.factors, whole.responders + worker.number
     search.spread = <double*>gather(component, whole.spread, sizeof(double), &search.arena)
     cdef const int32_t* owners = <int32_t*>gather(
-        component, worker.course.owners, sizeof(int32_t), &search.arena
+        component, worker.driver.owners, sizeof(int32_t), &search.arena
     )
     for number in range(threads):
         responder = search.responders + number
@@ -181,73 +184,81 @@ cdef void enter_component(Worker* worker, Py_ssize_t c, Watch* watch, int thread
         responder.evaluator.watch, responder.evaluator.worker = watch, number
 
 
-cdef void take_census(const Plan* plan, Subproblem* run) noexcept nogil:
+cdef void take_census(const Request* request, Subproblem* run) noexcept nogil:
     cdef const Graph* graph = run.search.graph
     cdef Py_ssize_t i = 0
-    if plan.censuses == NULL:
+    if request.censuses == NULL:
         count_election(run)
         return
     # A rank that holds none of the component takes part all the same.
-    cdef int64_t group = plan.group_of[identity_of(graph, 0)] if graph.size > 0 else 0
-    cdef const Census* census = plan.censuses + most_over(graph.network, group)
+    cdef int64_t group = request.group_of[identity_of(graph, 0)] if graph.size > 0 else 0
+    cdef const Census* census = request.censuses + most_over(graph.network, group)
     while i < graph.size and (identity_of(graph, i) != census.root or is_ghost(graph.network, i)):
         i += 1
-    run.comm.host_of, run.comm.parent_of = plan.hosts, plan.parents
-    adopt_census(run, <Tree*>run.tree, census, plan.limits, i < graph.size)
+    run.comm.host_of, run.comm.parent_of = request.hosts, request.parents
+    adopt_census(run, <Tree*>run.tree, census, request.limits, i < graph.size)
     if is_small_tree(run) and census.agents == run.tree.size:
         run.depths = <int32_t*>pick(
-            plan.depths, graph.identity, graph.size, sizeof(int32_t), &run.search.arena
+            request.depths, graph.identity, graph.size, sizeof(int32_t), &run.search.arena
         )
+
+
+cdef StepLog* log_of(Worker* worker) noexcept nogil:
+    """Most workers of a small problem have nothing to do, and their logs are never touched."""
+    if not worker.has_log:
+        clear_log(worker.driver.logs + worker.number)
+    worker.has_log = True
+    return worker.driver.logs + worker.number
 
 
 cdef void refine_component(
     Worker* worker, Py_ssize_t turn, Watch* watch, int threads
 ) noexcept nogil:
-    cdef Course* course = worker.course
-    cdef Py_ssize_t c = course.order[turn]
+    cdef Driver* driver = worker.driver
+    cdef Py_ssize_t c = driver.order[turn]
     cdef Subproblem run
     cdef Effort* effort = &run.effort
     cdef const Component* component = &worker.component
     cdef Py_ssize_t k
-    if course.is_second_visit and course.overheads[c] < 0:
+    if driver.is_second_visit and driver.overheads[c] < 0:
         return
     memset(&run, 0, sizeof(run))
-    run.features, run.annealer = course.features[c], course.plan.annealer
-    run.search, run.tree = &worker.search, course.components.forest.trees + c
-    cdef double part = <double>run.tree.size / course.search.graph.whole_size
-    cdef double time_part = course.end_fraction[turn]
-    if not course.is_second_visit:  # a component is hurried only when time is really short
+    run.features = driver.features[c]
+    run.search, run.tree = &worker.search, driver.components.forest.trees + c
+    cdef double part = <double>run.tree.size / driver.search.graph.whole_size
+    cdef double time_part = driver.end_fraction[turn]
+    if not driver.is_second_visit:  # a component is hurried only when time is really short
         time_part = 1 - HURRY * (1 - time_part)
-    effort.factor, effort.fills_time = course.plan.effort, course.is_second_visit
-    effort.has_second_visit = course.plan.fills_time
-    effort.end_time = course.began + time_part * (watch.time_limit - course.began)
-    effort.overhead = course.overheads[c] if course.is_second_visit else course.began * part
+    effort.factor, effort.fills_time = driver.request.effort, driver.is_second_visit
+    effort.has_second_visit = driver.request.fills_time
+    effort.end_time = driver.began + time_part * (watch.time_limit - driver.began)
+    effort.overhead = driver.overheads[c] if driver.is_second_visit else driver.began * part
     effort.first_fraction = watch.fraction
-    effort.last_fraction = max(BEFORE_LAST_DESCENT * course.end_fraction[turn], watch.fraction)
+    effort.last_fraction = max(BEFORE_LAST_DESCENT * driver.end_fraction[turn], watch.fraction)
     # Working out the whole cost pays only for a component that is most of the problem.
-    if part > 0.5 and (course.search.graph.network == NULL or spans_parts(&course.components, c)):
+    if part > 0.5 and (driver.search.graph.network == NULL or spans_parts(&driver.components, c)):
         run.improved, run.listener = note_improvement, worker
-    if spans_parts(&course.components, c) and course.plan.censuses == NULL:
-        run.gatherer = course.plan.gatherer
+    if spans_parts(&driver.components, c) and driver.request.censuses == NULL:
+        run.gatherer = driver.request.gatherer
     enter_component(worker, c, watch, threads)
     if not run.features & (HAS_GENERAL | HAS_SUMS | HAS_NO_BOX):
         worker.search.may_eliminate &= may_gather(&run)
     run.prices = <double*>pick(
-        course.plan.prices, component.sum_members, component.sums.count, sizeof(double),
+        driver.request.prices, component.sum_members, component.sums.count, sizeof(double),
         &worker.search.arena,
     )
     if not worker.search.arena.failed:
-        take_census(course.plan, &run)
-        refine(&run)
+        take_census(driver.request, &run)
+        refine(&run, log_of(worker))
         if run.comm.budget.left.rounds < INFINITY and run.comm.as_agents:
             worker.search.traffic.rounds += <int64_t>min(
-                run.comm.budget.pass_rounds, course.search.traffic.rounds
+                run.comm.budget.pass_rounds, driver.search.traffic.rounds
             )
         publish(worker)
         if component.sum_members != NULL:
             for k in range(component.sums.count):
-                course.plan.prices[component.sum_members[k]] = run.prices[k]
-    course.overheads[c] = -1 if run.is_solved or run.is_unbounded else effort.overhead
+                driver.request.prices[component.sum_members[k]] = run.prices[k]
+    driver.overheads[c] = -1 if run.is_solved or run.is_unbounded else effort.overhead
     worker.is_unbounded |= run.is_unbounded
     end_component(&worker.component)
     add_alongside(&worker.traffic, &worker.search.traffic)
@@ -259,19 +270,19 @@ cdef void refine_component(
 
 
 cdef void refine_small(void* context, Py_ssize_t turn, Py_ssize_t _end, int number) noexcept nogil:
-    cdef Course* course = <Course*>context
-    cdef Worker* worker = course.workers + number
+    cdef Driver* driver = <Driver*>context
+    cdef Worker* worker = driver.workers + number
     # Users' Python functions report errors to the search's own watch, and run on one thread.
-    cdef Watch* watch = &worker.watch if course.search.threads > 1 else course.search.watch
+    cdef Watch* watch = &worker.watch if driver.search.threads > 1 else driver.search.watch
     if watch.verdict == RUNNING and not worker.ran_out_of_memory:
         refine_component(worker, turn, watch, 1)
 
 
-cdef void order_components(Course* course) noexcept nogil:
+cdef void order_components(Driver* driver) noexcept nogil:
     """Put small ones first, then large ones, then those on several parts; a dominant one last."""
-    cdef const Components* components = &course.components
+    cdef const Components* components = &driver.components
     cdef Py_ssize_t c, turn = 0, count = components.forest.count
-    cdef double part, small_size = 0, size = 0, whole_size = course.search.graph.whole_size
+    cdef double part, small_size = 0, size = 0, whole_size = driver.search.graph.whole_size
     cdef int rank, wanted
     for wanted in range(5):
         for c in range(count):
@@ -281,145 +292,163 @@ cdef void order_components(Course* course) noexcept nogil:
                 rank += 1
             if rank == wanted:
                 size += components.forest.trees[c].size
-                course.order[turn], course.end_fraction[turn] = <int32_t>c, size
+                driver.order[turn], driver.end_fraction[turn] = <int32_t>c, size
                 turn += 1
         if wanted == 0:
-            course.small_count, small_size = turn, size
+            driver.small_count, small_size = turn, size
     cdef double small_time = max(small_size / size, LEAST_TIME_FOR_SMALL) if small_size > 0 else 0
     for turn in range(count):
-        part = course.end_fraction[turn]
-        if turn < course.small_count:
-            course.end_fraction[turn] = small_time * part / small_size
+        part = driver.end_fraction[turn]
+        if turn < driver.small_count:
+            driver.end_fraction[turn] = small_time * part / small_size
         else:
-            course.end_fraction[turn] = max(small_time, part / size)
+            driver.end_fraction[turn] = max(small_time, part / size)
 
 
-cdef void refine_components(Course* course) noexcept nogil:
-    cdef Search* search = course.search
+cdef void refine_components(Driver* driver) noexcept nogil:
+    cdef Search* search = driver.search
     cdef Watch* watch = search.watch
-    cdef Py_ssize_t turn, count = course.components.forest.count
+    cdef Py_ssize_t turn, count = driver.components.forest.count
     cdef bint is_shared = watch.is_shared
     cdef int number
     # Parts go their own ways until they come to a component that they have in common.
     watch.is_shared = False
     for number in range(search.threads):
-        course.workers[number].watch = watch[0]
-        course.workers[number].watch.visit = follow_search
-        course.workers[number].watch.monitor = course.workers + number
-        course.workers[number].course, course.workers[number].number = course, number
-    if course.small_count > 0:
+        driver.workers[number].watch = watch[0]
+        driver.workers[number].watch.visit = follow_search
+        driver.workers[number].watch.monitor = driver.workers + number
+        driver.workers[number].driver, driver.workers[number].number = driver, number
+    if driver.small_count > 0:
         parallel_chores(
-            refine_small, course, course.small_count,
-            search.threads if course.small_count >= FEWEST_SIDE_BY_SIDE else 1, watch,
+            refine_small, driver, driver.small_count,
+            search.threads if driver.small_count >= FEWEST_SIDE_BY_SIDE else 1, watch,
         )
-    turn = course.small_count
-    while turn < count and not spans_parts(&course.components, course.order[turn]):
+    turn = driver.small_count
+    while turn < count and not spans_parts(&driver.components, driver.order[turn]):
         if watch.verdict == RUNNING:
-            refine_component(course.workers, turn, watch, search.threads)
+            refine_component(driver.workers, turn, watch, search.threads)
         turn += 1
     if is_shared:
         watch.is_shared, watch.verdict = True, RUNNING
         most_over(search.graph.network, 0)  # any exchange makes the parts agree on the verdict
     while turn < count and watch.verdict == RUNNING:
-        refine_component(course.workers, turn, watch, search.threads)
+        refine_component(driver.workers, turn, watch, search.threads)
         turn += 1
 
 
-cdef void collect_results(Course* course) noexcept nogil:
-    cdef Search* search = course.search
+cdef void collect_results(Driver* driver) noexcept nogil:
+    cdef Search* search = driver.search
     cdef int64_t rounds = search.traffic.rounds
     cdef const Worker* worker
     cdef int number
     search.traffic.rounds = 0
     for number in range(search.threads):
-        worker = course.workers + number
+        worker = driver.workers + number
         add_alongside(&search.traffic, &worker.traffic)
         search.ran_out_of_steps |= worker.ran_out_of_steps
         search.arena.failed |= worker.ran_out_of_memory
-        course.plan.used_all_time |= worker.used_all_time
-        course.plan.used_budget |= worker.used_budget
-        course.plan.is_unbounded |= worker.is_unbounded
-    if course.plan.censuses != NULL and course.plan.limits.rounds < INFINITY:
+        driver.request.used_all_time |= worker.used_all_time
+        driver.request.used_budget |= worker.used_budget
+        driver.request.is_unbounded |= worker.is_unbounded
+    if driver.request.censuses != NULL and driver.request.limits.rounds < INFINITY:
         search.traffic.rounds = max(search.traffic.rounds, rounds)  # each has added its own pass
     else:
         search.traffic.rounds += rounds
-    course.plan.used_budget = most_over(search.graph.network, course.plan.used_budget)
+    driver.request.used_budget = most_over(search.graph.network, driver.request.used_budget)
     search.ran_out_of_steps = most_over(search.graph.network, search.ran_out_of_steps)
-    course.plan.used_all_time = most_over(search.graph.network, course.plan.used_all_time)
-    course.plan.is_unbounded = most_over(search.graph.network, course.plan.is_unbounded)
+    driver.request.used_all_time = most_over(search.graph.network, driver.request.used_all_time)
+    driver.request.is_unbounded = most_over(search.graph.network, driver.request.is_unbounded)
 
 
-cdef void visit_components(Course* course, bint is_second_visit) noexcept nogil:
-    course.began, course.is_second_visit = elapsed(course.search.watch), is_second_visit
-    memset(course.workers, 0, course.search.threads * sizeof(Worker))
-    refine_components(course)
-    collect_results(course)
+cdef void collect_steps(Driver* driver) noexcept nogil:
+    cdef Request* request = driver.request
+    cdef StepTotal* steps = request.steps + request.step_count
+    cdef StepLog* log = log_of(driver.workers)
+    cdef int number
+    for number in range(1, driver.search.threads):
+        if driver.workers[number].has_log:
+            add_log(log, driver.logs + number)
+    request.step_count += total_steps(log, driver.search.graph.network, steps)
+    steps.seconds += driver.began
 
 
-cdef void fall_back_on_start(Course* course) noexcept nogil:
+cdef void visit_components(Driver* driver, bint is_second_visit) noexcept nogil:
+    driver.began, driver.is_second_visit = elapsed(driver.search.watch), is_second_visit
+    memset(driver.workers, 0, driver.search.threads * sizeof(Worker))
+    refine_components(driver)
+    collect_results(driver)
+    collect_steps(driver)
+
+
+cdef void fall_back_on_start(Driver* driver) noexcept nogil:
     """A search that was cut short may not have looked at the start in every component."""
-    cdef Search* search = course.search
+    cdef Search* search = driver.search
     cdef double* x = <double*>take(&search.arena, search.graph.size, sizeof(double))
     cdef Py_ssize_t i
     if search.arena.failed:
         return
     for i in range(search.graph.size):
         x[i] = stand_in(search, i) if has_start(search, i) else search.x[i]
-    if whole_cost(course, x) < whole_cost(course, search.x):
+    if whole_cost(driver, x) < whole_cost(driver, search.x):
         memcpy(search.x, x, search.graph.size * sizeof(double))
 
 
-cdef bint survey(Course* course) noexcept nogil:
+cdef bint survey(Driver* driver) noexcept nogil:
     """Find the components and their features. Return whether any needs the first pass."""
-    cdef Search* search = course.search
-    cdef const Forest* forest = &course.components.forest
+    cdef Search* search = driver.search
+    cdef const Forest* forest = &driver.components.forest
     cdef Py_ssize_t i, sitting_out = 0
-    course.components = find_components(
-        search.graph, search.factors, search.sums, course.plan.censuses != NULL, &search.arena
+    driver.components = find_components(
+        search.graph, search.factors, search.sums, driver.request.censuses != NULL, &search.arena
     )
-    course.features = find_features(search, forest, course.plan.is_doubtful, &search.arena)
+    driver.features = find_features(search, forest, driver.request.is_doubtful, &search.arena)
     if search.arena.failed:
         return False
     for i in range(forest.count):
-        sitting_out += descends_first(course.features[i])
+        sitting_out += descends_first(driver.features[i])
     cdef uint8_t* sits_out = <uint8_t*>take(&search.arena, search.graph.size, 1)
     if sitting_out > 0 and not search.arena.failed:
         for i in range(search.graph.size):
-            sits_out[i] = descends_first(course.features[forest.component[i]])
+            sits_out[i] = descends_first(driver.features[forest.component[i]])
         search.sits_out = sits_out
     return most_over(search.graph.network, sitting_out < forest.count)
 
 
-cdef void refine_all(Course* course) noexcept nogil:
-    cdef Search* search = course.search
-    cdef Py_ssize_t count = course.components.forest.count
+cdef void refine_all(Driver* driver) noexcept nogil:
+    cdef Search* search = driver.search
+    cdef Py_ssize_t count = driver.components.forest.count
     cdef double began = elapsed(search.watch)
     if search.factors != NULL:
-        course.owners = search.responders.owners
-        create_evaluator(&course.evaluator, &search.arena, course.plan.all_factors, search.watch, 0)
+        driver.owners = search.responders.owners
+        create_evaluator(
+            &driver.evaluator, &search.arena, driver.request.all_factors, search.watch, 0
+        )
     if search.sums != NULL:
-        create_evaluator(&course.sum_evaluator, &search.arena, &search.sums.terms, search.watch, 0)
-    course.sum_values = <double*>take(&search.arena, sum_count(search), sizeof(double))
-    course.order = <int32_t*>take(&search.arena, count, sizeof(int32_t))
-    course.end_fraction = <double*>take(&search.arena, count, sizeof(double))
-    course.overheads = <double*>take(&search.arena, count, sizeof(double))
-    course.workers = <Worker*>take_zeroed(&search.arena, search.threads, sizeof(Worker))
+        create_evaluator(&driver.sum_evaluator, &search.arena, &search.sums.terms, search.watch, 0)
+    driver.sum_values = <double*>take(&search.arena, sum_count(search), sizeof(double))
+    driver.order = <int32_t*>take(&search.arena, count, sizeof(int32_t))
+    driver.end_fraction = <double*>take(&search.arena, count, sizeof(double))
+    driver.overheads = <double*>take(&search.arena, count, sizeof(double))
+    driver.workers = <Worker*>take_zeroed(&search.arena, search.threads, sizeof(Worker))
+    driver.logs = <StepLog*>take(&search.arena, search.threads, sizeof(StepLog))
     if search.arena.failed:
         return
     cdef double cost = forbidden()
     if search.watch.verdict == RUNNING:
-        cost = whole_cost(course, search.x)
+        cost = whole_cost(driver, search.x)
     # Leave time to work out the last costs, here and in the caller.
     search.watch.time_limit -= 3 * (elapsed(search.watch) - began)
     search.watch.fraction = AFTER_FIRST_PASS
-    note_progress(course, cost, NULL)
+    note_progress(driver, cost, NULL)
     if not should_stop(search.watch, 0):
-        order_components(course)
-        visit_components(course, False)
-        if course.plan.fills_time and search.watch.verdict == RUNNING and not search.arena.failed:
-            visit_components(course, True)
+        order_components(driver)
+        visit_components(driver, False)
+        if driver.request.fills_time and (
+            search.watch.verdict == RUNNING and not search.arena.failed
+        ):
+            visit_components(driver, True)
     if search.start != NULL and search.watch.verdict != RUNNING:
-        fall_back_on_start(course)
+        fall_back_on_start(driver)
 
 
 cdef void announce_start(Search* search) noexcept nogil:
@@ -430,12 +459,12 @@ cdef void announce_start(Search* search) noexcept nogil:
                 send(&search.traffic, VALUE, remote_degree(search.graph, i), 1)
 
 
-cdef void run_search(Search* search, Plan* plan) noexcept nogil:
+cdef void run_search(Search* search, Request* request) noexcept nogil:
     cdef Py_ssize_t i, size = search.graph.size
-    cdef Course course
+    cdef Driver driver
     if size == 0:
         return
-    course.search, course.plan = search, plan
+    driver.search, driver.request = search, request
     if search.factors != NULL:
         search.responders = create_responders(
             &search.arena, search.factors, search.watch, search.threads
@@ -444,21 +473,22 @@ cdef void run_search(Search* search, Plan* plan) noexcept nogil:
         announce_start(search)
     for i in range(size):
         search.x[i] = nearest(search.graph, i, stand_in(search, i))
-    cdef bint needs_pass = not plan.refines or survey(&course)
-    search.is_warm = plan.refines and plan.colours != NULL and plan.colours[0] != NO_COLOUR
-    cdef bint wants_colours = plan.colours != NULL and plan.colours[0] < 0
+    cdef bint needs_pass = not request.refines or survey(&driver)
+    search.is_warm = request.refines and request.colours != NULL and request.colours[0] != NO_COLOUR
+    cdef bint wants_colours = request.colours != NULL and request.colours[0] < 0
     if search.start != NULL and (search.is_warm or not needs_pass):
         search.traffic.rounds += 1  # the pass counts the start's hop itself
     if needs_pass and search.is_warm and search.factors != NULL:
         measure_spreads(search)
-    if needs_pass and not search.is_warm:
+    request.has_passed = needs_pass and not search.is_warm
+    if request.has_passed:
         run_first_pass(search)
     elif wants_colours:
         colour_agents(search)  # if this search does not anneal, a later one may
     elif needs_pass:
-        search.colour = plan.colours
-    if search.arena.failed or not plan.refines:
+        search.colour = request.colours
+    if search.arena.failed or not request.refines:
         return
     if wants_colours and search.watch.verdict == RUNNING:
-        memcpy(plan.colours, search.colour, size * sizeof(int32_t))
-    refine_all(&course)
+        memcpy(request.colours, search.colour, size * sizeof(int32_t))
+    refine_all(&driver)

@@ -23,7 +23,6 @@ def search(
     threads: int,
     refines: bool,
     effort: float | None,
-    annealer: object,
     x: Floats,
     colours: Indices | None,
     sums: CompiledSums | None,

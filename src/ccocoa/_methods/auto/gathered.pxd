@@ -23,13 +23,13 @@ cdef inline bint may_gather(const Subproblem* run) noexcept nogil:
 # network `whole` is `run`. Otherwise all parts must call this together, with a `run.gatherer`
 # each, and the first runs the step on a copy, to the same bits as in one process.
 #
-# - The step may do all that a refinement does: offer trials, settle, descend, run stages. It must
+# - The step may do all that a refinement does: offer trials, descend, run stages. It must
 #   look at the clock now and then, and take its arrays from `whole`, never from the context.
 # - In and out go `search.x`, `trial`, `is_free`, `best`, `budget`, `features`, `confirmations`,
 #   the flags and the traffic. Each improvement is reported as it happens.
-# - In alone go the start, colours, classes, spreads, seed, annealer and `finish`.
-# - What the step writes to its context, or to a kernel's state (`lanes`, `staging`), stays on the
-#   first part. So create a schedule inside the step that runs it, and share a number by `most_over`.
+# - In alone go the start, colours, classes, spreads, seed and `finish`.
+# - What the step writes to its context, or to a strategy's state, stays on the first part. So
+#   create a schedule inside the step that runs it, and share a number by `most_over`.
 cdef void run_gathered(Subproblem* run, Step step, void* context) noexcept nogil
 
 # As in `newton/descent.pxd`, for any component. They are gathered, unless it keeps to rounds.

@@ -10,7 +10,6 @@ from libc.string cimport memcpy, memset
 from ccocoa._kernels.arena cimport release, take
 from ccocoa._kernels.comm.network cimport SUM_OF_INTEGERS, Network, most_over, sum_over
 from ccocoa._kernels.comm.traffic cimport Traffic, add_alongside
-from ccocoa._kernels.components cimport gather
 from ccocoa._kernels.factors cimport CompiledFactors, Factors
 from ccocoa._kernels.forest cimport Tree
 from ccocoa._kernels.graph cimport CompiledGraph, Graph
@@ -169,7 +168,7 @@ cdef class Gatherer:
         copy.run.search, copy.run.tree, search.graph = search, &copy.tree, &copy.graph
         search.watch, search.threads, search.seed = &copy.watch, part.threads, part.seed
         search.tolerance, search.may_eliminate = part.tolerance, part.may_eliminate
-        search.is_warm, copy.run.annealer = part.is_warm, run.annealer
+        search.is_warm = part.is_warm
         copy.run.general_count, copy.run.general_links = run.general_count, run.general_links
         if run.improved != NULL:
             copy.run.improved, copy.run.listener = tell_other_parts, <void*>self

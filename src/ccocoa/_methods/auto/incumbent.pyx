@@ -1,6 +1,6 @@
 """How good an assignment of one component is."""
 
-from libc.math cimport fabs
+from libc.math cimport NAN, fabs
 from libc.string cimport memcpy
 
 from ccocoa._kernels.arena cimport take
@@ -16,7 +16,8 @@ from ccocoa._kernels.graph cimport quadratic_cost
 from ccocoa._kernels.monitor cimport RUNNING, Watch
 from ccocoa._kernels.programs cimport BATCH, lane_of
 from ccocoa._kernels.sums cimport Sums, evaluate_sums, violation_of
-from ccocoa._methods.plus.state cimport Search, sum_count
+from ccocoa._methods.auto.features cimport HAS_START
+from ccocoa._methods.plus.state cimport Search, has_start, stand_in, sum_count
 
 # Two answers agree if their costs, or violations, are relatively this close. Requirements are met
 # only within a tolerance, which is worth a little of the cost.
@@ -83,6 +84,32 @@ cdef Quality assess(Subproblem* run, double* x) noexcept nogil:
         quality.violation = most_of_all(&run.comm, quality.violation)
     quality.cost = add_up_costs(run, x)
     return quality
+
+
+cdef bint load_start(Subproblem* run) noexcept nogil:
+    cdef const Search* search = run.search
+    cdef Py_ssize_t i
+    if search.start == NULL or search.is_warm or not run.features & HAS_START:
+        return False
+    for i in range(search.graph.size):
+        run.trial[i] = stand_in(search, i) if has_start(search, i) else search.x[i]
+    return True
+
+
+cdef const double* copy_of_best(Subproblem* run) noexcept nogil:
+    cdef size_t size = run.search.graph.size * sizeof(double)
+    cdef void* copy = take(&run.search.arena, 1, size)
+    return NULL if copy == NULL else <double*>memcpy(copy, run.search.x, size)
+
+
+cdef void doubt_unboundedness(Subproblem* run) noexcept nogil:
+    run.is_unbounded &= run.best.violation <= run.search.tolerance
+
+
+cdef void forget_trial_prices(Subproblem* run) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(sum_count(run.search)):
+        run.trial_prices[k] = NAN
 
 
 cdef bint is_equally_feasible(Quality first, Quality second, double tolerance) noexcept nogil:

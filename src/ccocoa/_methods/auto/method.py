@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from ccocoa._kernels.comm.kinds import MESSAGE_KINDS
 from ccocoa._kernels.comm.topology import Topology
-from ccocoa._kernels.dispatch import vectorised
 from ccocoa._kernels.graph import ENDLESS
 from ccocoa._methods.auto import entry
 from ccocoa._methods.auto.features import mark_descending
@@ -37,15 +36,24 @@ def _check_effort(value: object, name: str) -> float:
     return effort
 
 
-def as_agents(options: Mapping[str, Any]) -> bool:
-    """Say whether `auto` is to take only steps that real agents can. A budget calls for that."""
-    has_budget = options["max_messages"] is not None or options["max_rounds"] is not None
-    return has_budget or options["elimination"] is False
+def _reconcile(options: dict[str, Any]) -> dict[str, Any]:
+    """`elimination=False` and a budget both mean `as_agents=True`."""
+    wanted, elimination = options["as_agents"], options["elimination"]
+    if wanted is not None and wanted == elimination:
+        raise OptionError(
+            f"as_agents={wanted} conflicts with elimination={elimination}; give only as_agents"
+        )
+    budgets = [name for name in ("max_messages", "max_rounds") if options[name] is not None]
+    if budgets and wanted is False:
+        raise OptionError(f"as_agents=False conflicts with {budgets[0]}, which only agents keep to")
+    if wanted or budgets or elimination is False:
+        return options | {"as_agents": True, "elimination": elimination or None}
+    return options
 
 
 def indivisible_variables(model: Model, options: Mapping[str, Any]) -> NDArray[np.bool_]:
     """Mark the variables whose components `auto` cannot refine on several parts at once."""
-    if as_agents(options) and (model.hosts != np.arange(model.size)).any():
+    if options["as_agents"] and (model.hosts != np.arange(model.size)).any():
         return np.ones(model.size, np.bool_)  # an agent's variables are one component
     marks = np.full(model.size, model.sums is not None)
     is_plain = model.is_quadratic and (np.abs(model.bounds) < ENDLESS).all()
@@ -56,7 +64,7 @@ def indivisible_variables(model: Model, options: Mapping[str, Any]) -> NDArray[n
 
 
 def _run_auto(job: Job, model: Model, seed: int) -> Outcome:
-    if not as_agents(job.options) or model.size == 0:
+    if not job.options["as_agents"] or model.size == 0:
         return _search(job, model, seed, refines=True)
     max_messages, max_rounds = job.options["max_messages"], job.options["max_rounds"]
     whole = job.whole or model
@@ -68,7 +76,8 @@ def _run_auto(job: Job, model: Model, seed: int) -> Outcome:
         if not job.total(outcome.rounds > limits["rounds"]) or not overheads.may_pass_alone:
             return _within_budget(job, outcome, "to get started")
     outcome = _search(job._replace(colours=None), model, seed, refines=False)
-    return _within_budget(job, outcome._replace(status="budget"), "for the first pass")
+    outcome = outcome._replace(status="budget", counts_are_exact=each is None)
+    return _within_budget(job, outcome, "for the first pass")
 
 
 def _within_budget(job: Job, outcome: Outcome, purpose: str) -> Outcome:
@@ -107,14 +116,13 @@ def _search(
         threads=1 if model.calls_python else job.threads,
         refines=refines,
         effort=job.options.get("effort"),
-        annealer=vectorised("ccocoa._methods.auto.annealing.plain").entry_point(),
         x=np.empty(model.size),
         colours=job.colours,
         sums=model.sums,
         prices=prices,
         is_doubtful=doubtful_variables(model) if refines else None,
         tolerance=job.feasibility_tolerance,
-        may_eliminate=topology is None and job.options.get("elimination") is not False,
+        may_eliminate=topology is None,
         topology=topology,
         limits=limits,
         gatherer=None if job.gathering is None else Gatherer(job.gathering),
@@ -146,18 +154,19 @@ _AUTO = Method(
             _check_effort,
         ),
         Option(
-            "elimination",
-            None,
-            "False keeps to rounds of messages between neighbours; else the graph's width decides",
-            flag,
+            "elimination", None, "the older way to say as_agents: False means as_agents=True", flag
         ),
         Option(
             "max_messages", None, "plan for, and keep to, so many messages in all", _check_budget
         ),
         Option("max_rounds", None, "plan for, and keep to, so many rounds", _check_budget),
+        Option(
+            "as_agents", None, "take only the steps of real agents, and count them exactly", flag
+        ),
     ),
     MESSAGE_KINDS,
     lambda job: job.map(_run_auto),
+    reconcile=_reconcile,
 )
 
 METHODS = (_AUTO, _PLUS)

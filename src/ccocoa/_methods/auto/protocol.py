@@ -12,7 +12,6 @@ from ccocoa._arrays import Floats
 from ccocoa._kernels.comm.messenger import Message, Messenger, out_of_step
 from ccocoa._kernels.comm.topology import Census, tree_node_of
 from ccocoa._kernels.comm.yoyo_agent import Aggregate, elect
-from ccocoa._kernels.dispatch import vectorised
 from ccocoa._methods.auto.agent_kernel import AgentKernel
 from ccocoa._methods.auto.landscape import doubtful_variables
 from ccocoa._methods.auto.local_problem import LocalProblem
@@ -169,7 +168,6 @@ class Run:
             limits={"messages_per_link": whole.messages_per_link, "rounds": rounds},
             effort=1.0 if effort is None else effort,
             is_warm=is_warm,
-            annealer=vectorised("ccocoa._methods.auto.annealing.plain").entry_point(),
         )
         if census.election_rounds + pass_rounds > rounds:
             raise OptionError(

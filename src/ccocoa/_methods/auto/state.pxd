@@ -11,7 +11,6 @@ from ccocoa._kernels.monitor cimport RUNNING
 from ccocoa._methods.plus.state cimport Search
 
 cdef enum:
-    MOST_REPLICAS = 32  # two to eight vectors, which hide the latency of one
     GENERAL_WORK = 32  # a general agent's move takes about as long as this many plain ones'
 
 
@@ -42,7 +41,6 @@ cdef struct Subproblem:
     Effort effort
     Communicator comm
     int32_t* depths  # by variable, if real agents of one variable each form a small tree
-    const Annealer* annealer
     # Optional: called each time the search's x gets better.
     void (*improved)(void* listener) noexcept nogil
     void* listener
@@ -54,12 +52,12 @@ cdef struct Subproblem:
     bint is_unbounded
     bint is_solved  # there is a proof that nothing is better, or no way left to look
     Py_ssize_t confirmations  # how many stages have ended at the best cost again
+    bint has_agreed  # so many replicas have ended there that the search is over
 
     void (*finish)(Subproblem* run) noexcept nogil  # takes the trial downhill, and offers it
 
     Groups plain_classes, general_classes  # by colour, without ghosts
     int64_t general_count, general_links  # on all parts
-    Py_ssize_t replicas
     # By variable:
     double* trial
     double* scratch
@@ -82,10 +80,6 @@ cdef struct Subproblem:
     PyObject* gatherer  # a `Gatherer`, if the component spans ranks
 
     # The state that is particular to each kernel.
-    void* lanes
-    void* sampling
-    void* settling
-    void* trading
     void* staging  # whatever else the schedule needs
 
 
@@ -112,18 +106,6 @@ cdef struct Strategy:
     bint (*applies)(Subproblem* run) noexcept nogil  # NULL if it always does
     # Offer better answers. Return false if a closer look showed that it does not apply after all.
     bint (*search)(Subproblem* run) noexcept nogil
-
-
-cdef struct Annealer:
-    # Runs replicas of the plain variables side by side, and holds copies of the general ones.
-    void (*create)(Subproblem* run) noexcept nogil
-    void (*begin)(Subproblem* run, uint64_t key) noexcept nogil
-    # Move every agent once. Noise fades as `progress` goes from 0 to 1, where there is none.
-    void (*sweep)(Subproblem* run, double progress, uint64_t key) noexcept nogil
-    # Write each variable's portion of each replica's quadratic cost, up to a constant.
-    void (*weigh)(const Subproblem* run, double* portions) noexcept nogil
-    double (*value)(const Subproblem* run, Py_ssize_t i, Py_ssize_t replica) noexcept nogil
-    void (*set_value)(Subproblem* run, Py_ssize_t i, Py_ssize_t replica, double x) noexcept nogil
 
 
 cdef inline bint may_go_on(const Subproblem* run) noexcept nogil:

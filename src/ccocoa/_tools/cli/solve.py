@@ -21,6 +21,8 @@ from ccocoa._tools.cli.arguments import (
     load_problem,
 )
 from ccocoa._tools.cli.parallel import is_first_rank, solve_in_parallel
+from ccocoa._tools.comparison.report import aligned
+from ccocoa.result import estimate_mark
 
 _QUIET_SECONDS = 0.5
 
@@ -41,6 +43,12 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument("--time-limit", type=float, metavar="SECONDS")
     add_tolerance_argument(parser)
     add_parameter_argument(parser, "method")
+    parser.add_argument(
+        "--as-agents",
+        action="store_true",
+        help="with auto, take only the steps of real agents, and count their messages exactly",
+    )
+    parser.add_argument("-v", "--verbose", action="store_true", help="list the steps that ran")
     parser.add_argument("--json", action="store_true", help="print the whole result as JSON")
     parser.add_argument("--mpi", action="store_true", help="share the work among the MPI ranks")
     answers.add_arguments(parser)
@@ -50,6 +58,8 @@ def add_parser(commands: Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     options = dict(arguments.parameter)
+    if arguments.as_agents and not options.setdefault("as_agents", True):
+        raise ccocoa.OptionError("--as-agents conflicts with -p as_agents=false")
     find_method(arguments.method).resolve(options)  # before a slow load
     answers.check_arguments(arguments)
     options |= given(arguments, ("seed", "threads", "time_limit", "feasibility_tolerance"))
@@ -65,7 +75,11 @@ def run(arguments: argparse.Namespace) -> int:
             result = ccocoa.solve(problem, arguments.method, callback=onlooker, **options)
     if onlooker.interrupted and result.status in ("stopped", "infeasible"):
         result = dataclasses.replace(result, status="interrupted")
-    answers.report(lambda: _document(problem, result), lambda: _summary(problem, result), arguments)
+    answers.report(
+        lambda: _document(problem, result, arguments.verbose),
+        lambda: _summary(problem, result, arguments.verbose),
+        arguments,
+    )
     return answers.EXIT_CODES.get(result.status, 0)
 
 
@@ -99,10 +113,11 @@ class _Onlooker:
         return self.interrupted
 
 
-def _document(problem: ccocoa.Problem, result: ccocoa.Result) -> dict[str, Any]:
+def _document(problem: ccocoa.Problem, result: ccocoa.Result, verbose: bool) -> dict[str, Any]:
     fields = "cost status method seed seconds rounds messages message_counts message_sizes"
     document: dict[str, Any] = {VERSION_KEY: VERSION}
     document |= {field: getattr(result, field) for field in fields.split()}
+    document["counts_are_exact"] = result.counts_are_exact
     document |= {"feasible": result.feasible, "violation": answers.plain(result.violation)}
     document["worst_requirement"] = result.worst_requirement
     document["prices"] = {name: answers.plain(price) for name, price in result.prices.items()}
@@ -113,10 +128,22 @@ def _document(problem: ccocoa.Problem, result: ccocoa.Result) -> dict[str, Any]:
         warn("some names are the same as text, so the JSON lacks values")
     if result.trace is not None:
         document["trace"] = [str(event) for event in result.trace]
+    if verbose:
+        document["steps"] = [
+            step._asdict()
+            | {"cost": answers.plain(step.cost), "violation": answers.plain(step.violation)}
+            for step in result.steps
+        ]
     return document
 
 
-def _summary(problem: ccocoa.Problem, result: ccocoa.Result) -> str:
+def _step_lines(result: ccocoa.Result) -> list[str]:
+    titles = ["step", *ccocoa.Step._fields[1:-1], f"messages{estimate_mark(result)}"]
+    formats = "", ".12g", ".3g", ".3g", ",", ","
+    return aligned([titles, *(list(map(format, step, formats)) for step in result.steps)])
+
+
+def _summary(problem: ccocoa.Problem, result: ccocoa.Result, verbose: bool) -> str:
     lines = [] if result.trace is None else [*map(str, result.trace), ""]
     lines += [
         f"problem   {problem.num_variables:,} variables",
@@ -127,8 +154,10 @@ def _summary(problem: ccocoa.Problem, result: ccocoa.Result) -> str:
     if result.worst_requirement is not None:
         lines.append(f"violation {result.violation:.3g}, at {result.worst_requirement}")
     lines += [
-        f"messages  {result.messages:,} in {result.rounds:,} rounds",
+        f"messages  {result.messages:,} in {result.rounds:,} rounds{estimate_mark(result)}",
         f"time      {result.seconds:.3g} s ({ccocoa.build_info()['vector_path']})",
         "",
     ]
+    if verbose:
+        lines += [*_step_lines(result), ""]
     return "\n".join(map(printable, lines + answers.value_lines(result.assignment))).rstrip()

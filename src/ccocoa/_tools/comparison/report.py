@@ -25,7 +25,8 @@ class Summary(NamedTuple):
 
     `refused` counts the others: declined, infeasible or unbounded.
     `cost` ± `margin` is the 95% interval. `wins`, `losses` and `p` are against the baseline.
-    `numbers` is how many the messages carried, or None unless all those runs say.
+    `numbers` is how many the messages carried, or None unless all those runs say. Unless
+    `counts_are_exact`, it, `messages` and `rounds` include estimates.
     """
 
     problem: str
@@ -42,6 +43,7 @@ class Summary(NamedTuple):
     p: float | None
     rounds: float | None = None
     numbers: float | None = None
+    counts_are_exact: bool = True
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,7 @@ class Comparison:
                         _mean(row.messages for row in solved), *_test(gains),
                         rounds=_mean(row.rounds for row in solved),
                         numbers=None if None in numbers else _mean(numbers),
+                        counts_are_exact=all(row.counts_are_exact for row in solved),
                     )
                 )  # fmt: skip
         return summaries
@@ -98,16 +101,18 @@ class Comparison:
         settings = grouped(self.summary(), lambda each: each[:2])
         for (problem, agents), summaries in settings.items():
             table = [_TITLES, *map(_cells, summaries)]
-            lines += [f"{problem}, {agents:,} agents", *_aligned(table), ""]
+            lines += [f"{problem}, {agents:,} agents", *aligned(table), ""]
         baseline = self.rows[0].label
         by_label = grouped(self.rows, lambda row: row.label)
         if len(settings) > 1 and len(by_label) > 1:
             table = [["method", "won-lost", "p"]]
             for label, gains in self._pooled_gains(baseline).items():
                 table.append([label, *_test_cells(*_test(gains))])
-            lines += ["all problems", *_aligned(table), ""]
+            lines += ["all problems", *aligned(table), ""]
         if len(by_label) > 1:
             lines.append(f"won-lost and p (Wilcoxon signed-rank, two-sided) are against {baseline}")
+        if not all(row.counts_are_exact for row in self.rows if row.is_solved):
+            lines.append("~ marks estimated counts; auto:as_agents=true gives those of real agents")
         for label, runs in by_label.items():
             if notes := [row.note for row in runs if row.cost is None]:
                 lines.append(f"{label} refused {len(notes):,} of {len(runs):,}; first: {notes[0]}")
@@ -169,6 +174,11 @@ def _test_cells(wins: int, losses: int, p: float | None) -> list[str]:
     return [f"{wins}-{losses}" if wins or losses or p else "-", shown(p, ".2g")]
 
 
+def shown_count(count: float | None, summary: Summary) -> str:
+    is_estimate = count is not None and not summary.counts_are_exact
+    return "~" * is_estimate + shown(count, ",.0f")
+
+
 def _cells(each: Summary) -> list[str]:
     return [
         each.label,
@@ -176,14 +186,12 @@ def _cells(each: Summary) -> list[str]:
         shown(each.cost, ",.8g"),
         "-" if each.margin is None else f"±{float(f'{each.margin:.3g}'):,.8g}",
         shown(each.seconds, ".3g"),
-        shown(each.rounds, ",.0f"),
-        shown(each.messages, ",.0f"),
-        shown(each.numbers, ",.0f"),
+        *(shown_count(count, each) for count in (each.rounds, each.messages, each.numbers)),
         *_test_cells(each.wins, each.losses, each.p),
     ]
 
 
-def _aligned(table: Sequence[Sequence[str]]) -> list[str]:
+def aligned(table: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return [
         "  ".join(["", name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])

@@ -18,7 +18,8 @@ class Row(NamedTuple):
     """One run. `label` is the method with its options.
 
     A refused run has only a `note` of why. An infeasible one's `note` says what it missed.
-    `numbers` is how many the messages carried, or None if that is not known.
+    `numbers` is how many the messages carried, or None if that is not known. Unless
+    `counts_are_exact`, it, `messages` and `rounds` are estimates.
     """
 
     problem: str
@@ -36,6 +37,7 @@ class Row(NamedTuple):
     rounds: int | None = None
     note: str = ""
     numbers: int | None = None
+    counts_are_exact: bool = False
 
     @property
     def is_solved(self) -> bool:
@@ -146,6 +148,11 @@ def _parse(cells: dict[str, str], line: int, decimal: str) -> Row:
                 fields[name] = parse_number(text, line, f"column {name}", decimal)
             else:
                 fields[name] = _whole_number(cells, name, line, decimal)
+    # Of the runs in files without this column, those of `auto` may have been estimates.
+    stated = cells.get("counts_are_exact", "").strip().lower()
+    if stated not in ("", "true", "false"):
+        raise FormatError(f"line {line}: column counts_are_exact is {stated!r}, not true or false")
+    fields["counts_are_exact"] = stated == "true" if stated else fields["method"] != "auto"
     fields["sense"] = fields["sense"].lower()
     if fields["sense"] not in ("min", "max"):
         raise FormatError(f"line {line}: column sense is {cells['sense']!r}, not min or max")

@@ -100,5 +100,5 @@ def _run(entry: Entry, instance: Instance, repeat: int, seed: int, controls: dic
     return row._replace(
         status=result.status, cost=result.cost, seconds=result.seconds, messages=result.messages,
         rounds=result.rounds, note="" if result.feasible else shortfall(result),
-        numbers=numbers_carried(result),
+        numbers=numbers_carried(result), counts_are_exact=result.counts_are_exact,
     )  # fmt: skip

@@ -7,7 +7,6 @@ fewer sweeps, but replicas come out more alike, and all may miss a narrow valley
 """
 
 from ccocoa._kernels.graph cimport Graph, is_discrete, is_finite_variable, value_count
-from ccocoa._methods.auto.state cimport Subproblem
 
 
 cdef struct Cooling:
@@ -42,11 +41,6 @@ cdef inline Cooling lattice_cooling() noexcept nogil:
     return Cooling(
         first_noise=0.03, last_noise=0.01, first_stiffness=1.87, last_stiffness=0.18, overshoot=1.85
     )
-
-
-cdef inline void set_cooling(Subproblem* run, Cooling cooling) noexcept nogil:
-    """The annealer's state begins with its cooling, which is noisy until it is set."""
-    (<Cooling*>run.lanes)[0] = cooling
 
 
 cdef inline bint has_steps(const Graph* graph, Py_ssize_t i) noexcept nogil:

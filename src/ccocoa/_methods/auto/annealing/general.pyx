@@ -4,7 +4,7 @@ from libc.math cimport ldexp, log
 from libc.stdint cimport int32_t
 from libc.string cimport memset
 
-from ccocoa._kernels.arena cimport take, take_zeroed
+from ccocoa._kernels.arena cimport take
 from ccocoa._kernels.comm.endpoint cimport DOUBLE, Items, Speakers
 from ccocoa._kernels.comm.exchange cimport begin_sweep, tell_class
 from ccocoa._kernels.comm.network cimport is_ghost
@@ -19,7 +19,8 @@ from ccocoa._kernels.machine cimport parallel_for
 from ccocoa._kernels.monitor cimport RUNNING
 from ccocoa._kernels.random cimport draw, uniform
 from ccocoa._kernels.values cimport anywhere, half_width, nearest
-from ccocoa._methods.auto.state cimport MOST_REPLICAS, has_plain
+from ccocoa._methods.auto.annealing.lanes cimport MOST_REPLICAS, annealer
+from ccocoa._methods.auto.state cimport has_plain
 from ccocoa._methods.plus.state cimport Search, collect_inquiries, is_general
 
 cdef enum:
@@ -43,27 +44,12 @@ cdef void fill_noise() noexcept:
 fill_noise()
 
 
-cdef struct Sampling:
-    Subproblem* run
-    const Annealer* lanes
-    int32_t* variables  # the general ones, with ghosts
-    Py_ssize_t count
-    double* values  # [variable][replica]; unset for plain variables
-    double* x
-    const int32_t* movers
-    double temperature
-    uint64_t key
-
-
-cdef void create_sampling(Subproblem* run, const Annealer* lanes) noexcept nogil:
-    cdef Search* search = run.search
+cdef void create_sampling(Sampling* sampling, Lanes* lanes) noexcept nogil:
+    cdef Search* search = lanes.run.search
     cdef Py_ssize_t i, size = search.graph.size
-    cdef Sampling* sampling = <Sampling*>take_zeroed(&search.arena, 1, sizeof(Sampling))
-    if search.arena.failed:
-        return
-    run.sampling, sampling.run, sampling.lanes = sampling, run, lanes
+    sampling.run, sampling.lanes, sampling.replicas = lanes.run, lanes, lanes.replicas
     sampling.variables = <int32_t*>take(&search.arena, size, sizeof(int32_t))
-    sampling.values = <double*>take(&search.arena, size * run.replicas, sizeof(double))
+    sampling.values = <double*>take(&search.arena, size * sampling.replicas, sizeof(double))
     sampling.x = <double*>take(&search.arena, size, sizeof(double))
     if search.arena.failed:
         return
@@ -74,12 +60,11 @@ cdef void create_sampling(Subproblem* run, const Annealer* lanes) noexcept nogil
 
 
 cdef double value_in_replica(
-    const Subproblem* run, Py_ssize_t i, Py_ssize_t replica
+    const Sampling* sampling, Py_ssize_t i, Py_ssize_t replica
 ) noexcept nogil:
-    cdef const Sampling* sampling = <Sampling*>run.sampling
-    if is_general(run.search, i):
-        return sampling.values[i * run.replicas + replica]
-    return sampling.lanes.value(run, i, replica)
+    if is_general(sampling.run.search, i):
+        return sampling.values[i * sampling.replicas + replica]
+    return annealer().value(sampling.lanes, i, replica)
 
 
 cdef void tell_plain_neighbours(Sampling* sampling) noexcept nogil:
@@ -88,23 +73,25 @@ cdef void tell_plain_neighbours(Sampling* sampling) noexcept nogil:
     if has_plain(run):
         for t in range(sampling.count):
             i = sampling.variables[t]
-            for r in range(run.replicas):
-                sampling.lanes.set_value(run, i, r, sampling.values[i * run.replicas + r])
+            for r in range(sampling.replicas):
+                annealer().set_value(
+                    sampling.lanes, i, r, sampling.values[i * sampling.replicas + r]
+                )
 
 
-cdef void begin_sampling(Subproblem* run, Py_ssize_t stage, uint64_t key) noexcept nogil:
+cdef void begin_sampling(Sampling* sampling, Py_ssize_t stage, uint64_t key) noexcept nogil:
     """Replicas start at random, except that the very first is the best assignment so far."""
-    cdef Sampling* sampling = <Sampling*>run.sampling
+    cdef Subproblem* run = sampling.run
     cdef const Graph* graph = run.search.graph
     cdef Py_ssize_t t, i, r
     for t in range(sampling.count):
         i = sampling.variables[t]
-        for r in range(run.replicas):
-            sampling.values[i * run.replicas + r] = anywhere(
+        for r in range(sampling.replicas):
+            sampling.values[i * sampling.replicas + r] = anywhere(
                 graph, i, draw(draw(key, identity_of(graph, i)), r)
             )
-        if stage == 0 or run.replicas == 1:
-            sampling.values[i * run.replicas] = run.search.x[i]
+        if stage == 0 or sampling.replicas == 1:
+            sampling.values[i * sampling.replicas] = run.search.x[i]
     tell_plain_neighbours(sampling)
 
 
@@ -126,7 +113,7 @@ cdef inline double nearby(
 cdef void find_fields(const Sampling* sampling, Py_ssize_t i, double* fields) noexcept nogil:
     cdef const Subproblem* run = sampling.run
     cdef const Graph* graph = run.search.graph
-    cdef Py_ssize_t e, j, r, replicas = run.replicas
+    cdef Py_ssize_t e, j, r, replicas = sampling.replicas
     for r in range(replicas):
         fields[r] = graph.linear[i]
     for e in range(graph.start[i], graph.start[i + 1]):
@@ -138,12 +125,12 @@ cdef void find_fields(const Sampling* sampling, Py_ssize_t i, double* fields) no
                 fields[r] += graph.cross[e] * sampling.values[j * replicas + r]
         else:
             for r in range(replicas):
-                fields[r] += graph.cross[e] * sampling.lanes.value(run, j, r)
+                fields[r] += graph.cross[e] * annealer().value(sampling.lanes, j, r)
 
 
 cdef void move_agent(Sampling* sampling, Responder* responder, Py_ssize_t i) noexcept nogil:
     cdef const Graph* graph = sampling.run.search.graph
-    cdef Py_ssize_t k, r, lane, best, replicas = sampling.run.replicas, tries = TRIES
+    cdef Py_ssize_t k, r, lane, best, replicas = sampling.replicas, tries = TRIES
     cdef double* own = sampling.values + i * replicas
     cdef double* values = responder.values
     cdef double* costs = responder.costs
@@ -186,15 +173,15 @@ cdef void move_agents(void* context, Py_ssize_t first, Py_ssize_t last, int work
             move_agent(sampling, search.responders + worker, sampling.movers[t])
 
 
-cdef void sweep_general(Subproblem* run, double progress, uint64_t key) noexcept nogil:
+cdef void sweep_general(Sampling* sampling, double progress, uint64_t key) noexcept nogil:
     """Cooling slows toward the end, where costs far smaller than the largest come into play."""
-    cdef Sampling* sampling = <Sampling*>run.sampling
+    cdef Subproblem* run = sampling.run
     cdef Search* search = run.search
     cdef Py_ssize_t c
     cdef Items items = Items(
-        numbers=sampling.values, kind=DOUBLE, count=run.replicas, position=NULL
+        numbers=sampling.values, kind=DOUBLE, count=sampling.replicas, position=NULL
     )
-    if not begin_sweep(&run.comm, True, run.replicas):
+    if not begin_sweep(&run.comm, True, sampling.replicas):
         return
     sampling.temperature, sampling.key = HOT * (1 - progress) * (1 - progress), key
     for c in range(run.general_classes.count):
@@ -207,10 +194,10 @@ cdef void sweep_general(Subproblem* run, double progress, uint64_t key) noexcept
     collect_inquiries(search)
 
 
-cdef void weigh_general(const Subproblem* run, double* portions) noexcept nogil:
-    cdef const Sampling* sampling = <Sampling*>run.sampling
+cdef void weigh_general(const Sampling* sampling, double* portions) noexcept nogil:
+    cdef const Subproblem* run = sampling.run
     cdef const Graph* graph = run.search.graph
-    cdef Py_ssize_t t, i, r, replicas = run.replicas
+    cdef Py_ssize_t t, i, r, replicas = sampling.replicas
     cdef double fields[MOST_REPLICAS]
     cdef double x
     if not has_plain(run):

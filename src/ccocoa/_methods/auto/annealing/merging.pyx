@@ -22,10 +22,11 @@ from ccocoa._kernels.monitor cimport should_stop
 from ccocoa._kernels.random cimport draw, uniform
 from ccocoa._kernels.values cimport bounds_of, nearest
 from ccocoa._methods.auto.annealing.blocks cimport Blocks, join_blocks, single_blocks
+from ccocoa._methods.auto.annealing.lanes cimport MOST_REPLICAS, Lanes, annealer
 from ccocoa._methods.auto.annealing.ranking cimport Ranking, rank, replicas_agree
 from ccocoa._methods.auto.gathered cimport run_gathered
 from ccocoa._methods.auto.organising cimport connect
-from ccocoa._methods.auto.state cimport MOST_REPLICAS, Annealer, may_go_on
+from ccocoa._methods.auto.state cimport may_go_on
 from ccocoa._methods.plus.state cimport Search
 
 cdef enum:
@@ -33,7 +34,7 @@ cdef enum:
     QUENCH = 3  # noiseless sweeps before replicas are compared
     AGREEING = 8  # replicas at the least cost show that a level is solved
 
-cdef double NUDGE = 2e-6  # of a block's bonds; with no field at all it would rest between its ends
+cdef double TIE_BREAK = 2e-6  # of a block's bonds; with no field it would rest between its ends
 cdef double MOST_KEPT = 0.9  # a level that keeps more of the blocks is not worth annealing
 # A bond that joins is at least this share of its ends' strongest. Each merge draws its own limit,
 # so that no cluster is always hidden in a block.
@@ -52,9 +53,10 @@ cdef struct Level:
     # A problem over blocks, posed to the annealer as a component of its own.
     Subproblem* whole
     Blocks blocks
-    Graph nudged  # the blocks' graph, with ties broken
+    Graph perturbed  # the blocks' graph, with ties broken
     Search search
     Subproblem run
+    Lanes lanes
     int8_t* spins  # the best answer
     uint8_t* pattern  # as for `merge_replicas`, by block
     double* portions
@@ -97,8 +99,8 @@ cdef void colour_blocks(Level* level) noexcept nogil:
 
 cdef void open_level(Level* level, Subproblem* whole) noexcept nogil:
     memset(level, 0, sizeof(Level))
-    level.whole, level.run.search, level.run.replicas = whole, &level.search, MOST_REPLICAS
-    level.search.graph, level.search.threads = &level.nudged, 1
+    level.whole, level.run.search = whole, &level.search
+    level.search.graph, level.search.threads = &level.perturbed, 1
     level.search.watch = whole.search.watch
     connect(&level.run)
 
@@ -109,8 +111,8 @@ cdef bint create_lanes(Level* level, uint64_t key) noexcept nogil:
     cdef Arena* arena = &level.search.arena
     cdef Py_ssize_t i, e
     cdef double bonds
-    level.nudged = level.blocks.graph
-    level.nudged.linear = <double*>take(arena, graph.size, sizeof(double))
+    level.perturbed = level.blocks.graph
+    level.perturbed.linear = <double*>take(arena, graph.size, sizeof(double))
     level.spins = <int8_t*>take(arena, graph.size, 1)
     level.search.x = <double*>take_zeroed(arena, graph.size, sizeof(double))
     level.pattern = <uint8_t*>take(arena, graph.size, 1)
@@ -122,19 +124,19 @@ cdef bint create_lanes(Level* level, uint64_t key) noexcept nogil:
         bonds = 0
         for e in range(graph.start[i], graph.start[i + 1]):
             bonds += fabs(graph.cross[e])
-        level.nudged.linear[i] = graph.linear[i] + bonds * (
-            NUDGE if draw(key, graph.identity[i]) & 1 else -NUDGE
+        level.perturbed.linear[i] = graph.linear[i] + bonds * (
+            TIE_BREAK if draw(key, graph.identity[i]) & 1 else -TIE_BREAK
         )
-    level.whole.annealer.create(&level.run)
+    annealer().create(&level.lanes, &level.run, MOST_REPLICAS)
     return not arena.failed
 
 
 cdef void rank_replicas(Level* level) noexcept nogil:
     cdef Py_ssize_t i, r
     cdef double costs[MOST_REPLICAS]
-    level.whole.annealer.weigh(&level.run, level.portions)
+    annealer().weigh(&level.lanes, level.portions)
     memset(costs, 0, sizeof(costs))
-    for i in range(level.nudged.size):
+    for i in range(level.perturbed.size):
         for r in range(MOST_REPLICAS):
             costs[r] += level.portions[i * MOST_REPLICAS + r]
     rank(&level.ranking, costs, MOST_REPLICAS)
@@ -142,28 +144,27 @@ cdef void rank_replicas(Level* level) noexcept nogil:
 
 
 cdef inline int8_t spin_in(const Level* level, Py_ssize_t i, Py_ssize_t place) noexcept nogil:
-    return 1 if level.whole.annealer.value(&level.run, i, level.ranking.order[place]) > 0 else -1
+    return 1 if annealer().value(&level.lanes, i, level.ranking.order[place]) > 0 else -1
 
 
 cdef void anneal_level(Level* level, uint64_t key) noexcept nogil:
     """Anneal replicas afresh, put the best answer among them, and take their best and parents."""
-    cdef const Annealer* annealer = level.whole.annealer
-    cdef Subproblem* run = &level.run
+    cdef Lanes* lanes = &level.lanes
     cdef Py_ssize_t i, k, done = 0
-    annealer.begin(run, key)
+    annealer().begin(lanes, key)
     while done < SWEEPS and not should_stop(level.search.watch, 0):
-        annealer.sweep(run, done / <double>SWEEPS, draw(key, done))
+        annealer().sweep(lanes, done / <double>SWEEPS, draw(key, done))
         done += 1
-    for i in range(level.nudged.size):
-        annealer.set_value(run, i, 0, 1)
+    for i in range(level.perturbed.size):
+        annealer().set_value(lanes, i, 0, 1)
     for _ in range(QUENCH):
-        annealer.sweep(run, 1, key)
+        annealer().sweep(lanes, 1, key)
     count_exchanges(
-        level.whole, &level.blocks, VALUE, times=1 + done + QUENCH, steps=run.plain_classes.count,
-        numbers=MOST_REPLICAS,
+        level.whole, &level.blocks, VALUE, times=1 + done + QUENCH,
+        steps=level.run.plain_classes.count, numbers=MOST_REPLICAS,
     )
     rank_replicas(level)
-    for i in range(level.nudged.size):
+    for i in range(level.perturbed.size):
         level.spins[i], level.pattern[i] = spin_in(level, i, 0), 0
         for k in range(PARENTS):
             level.pattern[i] |= (spin_in(level, i, 1 + k) != level.spins[i]) << k

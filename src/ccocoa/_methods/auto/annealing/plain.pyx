@@ -30,7 +30,8 @@ from ccocoa._kernels.platform cimport prefetch
 from ccocoa._kernels.random cimport draw, mix
 from ccocoa._kernels.values cimport bounds_of, half_width, middle, nearest
 from ccocoa._methods.auto.annealing.cooling cimport Cooling, has_steps, noisy_cooling
-from ccocoa._methods.auto.state cimport MOST_REPLICAS, Annealer, Subproblem
+from ccocoa._methods.auto.annealing.lanes cimport MOST_REPLICAS, Annealer, Lanes
+from ccocoa._methods.auto.state cimport Subproblem
 from ccocoa._methods.plus.state cimport Search, is_general
 
 cdef enum:
@@ -61,48 +62,18 @@ cdef void fill_noise() noexcept:
 fill_noise()
 
 
-cdef struct Layout:
-    # By position, an agent's scaled cost is (square t - pull) t, where pull is `bias` plus the
-    # weighted values of its neighbours; its best response is gain * pull, clipped.
-    Cooling cooling  # first, for `set_cooling`
-    Search* search
-    Py_ssize_t replicas
-    int32_t* variable
-    int32_t* position  # by variable
-    int64_t* start
-    int32_t* neighbour
-    float* weight  # for replicas
-    int16_t* short_weight  # for the single replica, in units of `unit`
-    float* unit
-    float* bias
-    float* square
-    float* gain
-    float* noise
-    float* relaxed_gain  # the most, at a stiffness of 1
-    uint32_t* salt
-    double* scale
-    bint has_steps  # some variable does
-
-    float* values
-    int8_t* bytes
-    Py_ssize_t first  # of the class that is moving
-    float temperature, overshoot
-    float softness  # one over the stiffness
-    uint32_t key
-
-
 cdef void describe_agents(
     void* context, Py_ssize_t first, Py_ssize_t last, int _worker
 ) noexcept nogil:
-    cdef Layout* layout = <Layout*>context
-    cdef const Graph* graph = layout.search.graph
+    cdef Lanes* lanes = <Lanes*>context
+    cdef const Graph* graph = lanes.search.graph
     cdef Py_ssize_t p, i, e, at
     cdef double half, square, slope, weight, total, largest, squares, scale, unit
     for p in range(first, last):
         prefetch_rows(
-            graph, layout.variable + p, last - p, layout.position, sizeof(int32_t), True
+            graph, lanes.variable + p, last - p, lanes.position, sizeof(int32_t), True
         )
-        i = layout.variable[p]
+        i = lanes.variable[p]
         half, total, largest, squares = half_width(graph, i), 0, 0, 0
         slope = 2 * graph.square[i] * middle(graph, i) + graph.linear[i]
         for e in range(graph.start[i], graph.start[i + 1]):
@@ -115,32 +86,31 @@ cdef void describe_agents(
             square = 0  # it is the same at both ends
         scale = max(total, fabs(slope), fabs(square), 1e-300)
         unit = max(largest / scale / 32767, 1e-30)
-        at = layout.start[p] - graph.start[i]
+        at = lanes.start[p] - graph.start[i]
         for e in range(graph.start[i], graph.start[i + 1]):
             weight = -graph.cross[e] * half_width(graph, graph.neighbour[e]) / scale
             squares += weight * weight
-            layout.neighbour[at + e] = layout.position[graph.neighbour[e]]
-            if layout.replicas > 1:
-                layout.weight[at + e] = <float>weight
+            lanes.neighbour[at + e] = lanes.position[graph.neighbour[e]]
+            if lanes.replicas > 1:
+                lanes.weight[at + e] = <float>weight
             else:
-                layout.short_weight[at + e] = <int16_t>(weight / unit)
-        layout.scale[p], layout.unit[p] = scale * half, <float>(unit / 127)
-        layout.bias[p], layout.square[p] = <float>(-slope / scale), <float>(square / scale)
-        layout.gain[p] = <float>(0.5 / max(square / scale, LEAST_CURVATURE))
-        layout.noise[p] = <float>sqrt(squares)
-        layout.relaxed_gain[p] = <float>(1 / max(LEAST_CURVATURE, sqrt(
+                lanes.short_weight[at + e] = <int16_t>(weight / unit)
+        lanes.scale[p], lanes.unit[p] = scale * half, <float>(unit / 127)
+        lanes.bias[p], lanes.square[p] = <float>(-slope / scale), <float>(square / scale)
+        lanes.gain[p] = <float>(0.5 / max(square / scale, LEAST_CURVATURE))
+        lanes.noise[p] = <float>sqrt(squares)
+        lanes.relaxed_gain[p] = <float>(1 / max(LEAST_CURVATURE, sqrt(
             squares * sqrt(min(<double>degree(graph, i), HIGH_DEGREE) / USUAL_DEGREE)
         )))
-        layout.salt[p] = <uint32_t>mix(identity_of(graph, i) + 1)
+        lanes.salt[p] = <uint32_t>mix(identity_of(graph, i) + 1)
 
 
-cdef void create(Subproblem* run) noexcept nogil:
+cdef void create(Lanes* lanes, Subproblem* run, Py_ssize_t replicas) noexcept nogil:
     cdef Search* search = run.search
     cdef const Graph* graph = search.graph
     cdef Arena* arena = &search.arena
     cdef Py_ssize_t i, p, colour, size = graph.size, links = graph.start[graph.size]
     cdef Py_ssize_t degrees = min(size, <Py_ssize_t>DEGREES)
-    cdef Layout* layout = <Layout*>take_zeroed(arena, 1, sizeof(Layout))
     cdef int32_t* position = <int32_t*>take(arena, size, sizeof(int32_t))
     if arena.failed:
         return
@@ -148,35 +118,35 @@ cdef void create(Subproblem* run) noexcept nogil:
         colour = run.plain_classes.count
         if not (is_ghost(graph.network, i) or is_general(search, i)):
             colour = search.colour[i]
-            layout.has_steps |= has_steps(graph, i)
+            lanes.has_steps |= has_steps(graph, i)
         position[i] = <int32_t>(colour * degrees + min(degree(graph, i), degrees - 1))
     cdef Groups order = group_by(arena, position, size, 0, 1)
-    run.lanes, layout.search, layout.cooling = layout, search, noisy_cooling()
-    layout.variable, layout.position = order.members, position
-    layout.replicas = REPLICAS if run.replicas > 1 else 1
-    layout.start = <int64_t*>take(arena, size + 1, sizeof(int64_t))
-    layout.neighbour = <int32_t*>take_zeroed(arena, links + BLOCK, sizeof(int32_t))
-    layout.unit = <float*>take(arena, size, sizeof(float))
-    layout.bias = <float*>take(arena, size, sizeof(float))
-    layout.square = <float*>take(arena, size, sizeof(float))
-    layout.gain = <float*>take(arena, size, sizeof(float))
-    layout.noise = <float*>take(arena, size, sizeof(float))
-    layout.relaxed_gain = <float*>take(arena, size, sizeof(float))
-    layout.salt = <uint32_t*>take(arena, size, sizeof(uint32_t))
-    layout.scale = <double*>take(arena, size, sizeof(double))
-    if layout.replicas > 1:
-        layout.weight = <float*>take(arena, links, sizeof(float))
-        layout.values = <float*>take(arena, size * REPLICAS, sizeof(float))
+    lanes.run, lanes.search, lanes.cooling = run, search, noisy_cooling()
+    lanes.variable, lanes.position = order.members, position
+    lanes.replicas = replicas
+    lanes.start = <int64_t*>take(arena, size + 1, sizeof(int64_t))
+    lanes.neighbour = <int32_t*>take_zeroed(arena, links + BLOCK, sizeof(int32_t))
+    lanes.unit = <float*>take(arena, size, sizeof(float))
+    lanes.bias = <float*>take(arena, size, sizeof(float))
+    lanes.square = <float*>take(arena, size, sizeof(float))
+    lanes.gain = <float*>take(arena, size, sizeof(float))
+    lanes.noise = <float*>take(arena, size, sizeof(float))
+    lanes.relaxed_gain = <float*>take(arena, size, sizeof(float))
+    lanes.salt = <uint32_t*>take(arena, size, sizeof(uint32_t))
+    lanes.scale = <double*>take(arena, size, sizeof(double))
+    if lanes.replicas > 1:
+        lanes.weight = <float*>take(arena, links, sizeof(float))
+        lanes.values = <float*>take(arena, size * REPLICAS, sizeof(float))
     else:
-        layout.short_weight = <int16_t*>take(arena, links, sizeof(int16_t))
-        layout.bytes = <int8_t*>take(arena, size, 1)
+        lanes.short_weight = <int16_t*>take(arena, links, sizeof(int16_t))
+        lanes.bytes = <int8_t*>take(arena, size, 1)
     if arena.failed:
         return
-    layout.start[0] = 0
+    lanes.start[0] = 0
     for p in range(size):
         position[order.members[p]] = <int32_t>p
-        layout.start[p + 1] = layout.start[p] + degree(graph, order.members[p])
-    parallel_for(describe_agents, layout, size, 4096, search.threads)
+        lanes.start[p + 1] = lanes.start[p] + degree(graph, order.members[p])
+    parallel_for(describe_agents, lanes, size, 4096, search.threads)
 
 
 cdef inline const float* noise_for(uint32_t salt, uint32_t key) noexcept nogil:
@@ -184,24 +154,24 @@ cdef inline const float* noise_for(uint32_t salt, uint32_t key) noexcept nogil:
     return NOISE + (<uint32_t>((bits ^ (bits >> 15)) * 0x85EBCA6BU) >> (32 - NOISE_BITS))
 
 
-cdef inline double to_value(const Layout* layout, Py_ssize_t p, double t) noexcept nogil:
-    cdef const Graph* graph = layout.search.graph
-    cdef Py_ssize_t i = layout.variable[p]
+cdef inline double to_value(const Lanes* lanes, Py_ssize_t p, double t) noexcept nogil:
+    cdef const Graph* graph = lanes.search.graph
+    cdef Py_ssize_t i = lanes.variable[p]
     if fabs(t) >= 1:
         return bounds_of(graph, i)[t > 0]
     return nearest(graph, i, middle(graph, i) + t * half_width(graph, i))
 
 
-cdef inline double to_unit(const Layout* layout, Py_ssize_t p, double x) noexcept nogil:
-    cdef const Graph* graph = layout.search.graph
-    cdef double half = half_width(graph, layout.variable[p])
-    return clamp((x - middle(graph, layout.variable[p])) / half, -1, 1) if half > 0 else 0
+cdef inline double to_unit(const Lanes* lanes, Py_ssize_t p, double x) noexcept nogil:
+    cdef const Graph* graph = lanes.search.graph
+    cdef double half = half_width(graph, lanes.variable[p])
+    return clamp((x - middle(graph, lanes.variable[p])) / half, -1, 1) if half > 0 else 0
 
 
-cdef inline float snapped(const Layout* layout, Py_ssize_t p, float t) noexcept nogil:
-    cdef const Graph* graph = layout.search.graph
-    if has_steps(graph, layout.variable[p]):
-        return <float>to_unit(layout, p, to_value(layout, p, t))
+cdef inline float snapped(const Lanes* lanes, Py_ssize_t p, float t) noexcept nogil:
+    cdef const Graph* graph = lanes.search.graph
+    if has_steps(graph, lanes.variable[p]):
+        return <float>to_unit(lanes, p, to_value(lanes, p, t))
     return t
 
 
@@ -209,46 +179,45 @@ cdef inline float_vec clipped(float_vec t) noexcept nogil:
     return float_min(float_max(t, float_splat(-1)), float_splat(1))
 
 
-cdef inline float gain_now(const Layout* layout, Py_ssize_t p) noexcept nogil:
-    return layout.overshoot * min(layout.gain[p], layout.softness * layout.relaxed_gain[p])
+cdef inline float gain_now(const Lanes* lanes, Py_ssize_t p) noexcept nogil:
+    return lanes.overshoot * min(lanes.gain[p], lanes.softness * lanes.relaxed_gain[p])
 
 
-cdef void begin(Subproblem* run, uint64_t key) noexcept nogil:
+cdef void begin(Lanes* lanes, uint64_t key) noexcept nogil:
     """Replicas start apart, at random. A single one, or half if warm, start from the best.
 
     Neighbours know the seed, so they need not be told.
     """
-    cdef Search* search = run.search
-    cdef Layout* layout = <Layout*>run.lanes
+    cdef Search* search = lanes.search
     cdef const float* noise
     cdef double best
     cdef Py_ssize_t p, v, r
     for p in range(search.graph.size):
-        best = to_unit(layout, p, search.x[layout.variable[p]])
-        if layout.replicas == 1:
-            layout.bytes[p] = <int8_t>(127 * best)
+        best = to_unit(lanes, p, search.x[lanes.variable[p]])
+        if lanes.replicas == 1:
+            lanes.bytes[p] = <int8_t>(127 * best)
             continue
-        noise = noise_for(layout.salt[p], <uint32_t>key)
+        noise = noise_for(lanes.salt[p], <uint32_t>key)
         for v in range(VECTORS):
             float_store(
-                layout.values + p * REPLICAS + v * FLOAT_WIDTH,
+                lanes.values + p * REPLICAS + v * FLOAT_WIDTH,
                 clipped(float_load(noise + v * FLOAT_WIDTH)),
             )
         if search.is_warm:
-            for r in range(run.replicas // 2):
-                layout.values[p * REPLICAS + r] = <float>best
+            for r in range(lanes.replicas // 2):
+                lanes.values[p * REPLICAS + r] = <float>best
 
 
-cdef inline void add_pulls(const Layout* layout, Py_ssize_t p, float_vec* pull) noexcept nogil:
-    cdef const float* values = layout.values
-    cdef const int32_t* neighbour = layout.neighbour
-    cdef const float* weights = layout.weight
+cdef inline void add_pulls(const Lanes* lanes, Py_ssize_t p, float_vec* pull) noexcept nogil:
+    cdef const float* values = lanes.values
+    cdef const int32_t* neighbour = lanes.neighbour
+    cdef const float* weights = lanes.weight
     cdef const float* other
     cdef float_vec weight
     cdef Py_ssize_t e, v
     for v in range(VECTORS):
-        pull[v] = float_splat(layout.bias[p])
-    for e in range(layout.start[p], layout.start[p + 1]):
+        pull[v] = float_splat(lanes.bias[p])
+    for e in range(lanes.start[p], lanes.start[p + 1]):
         weight, other = float_splat(weights[e]), values + neighbour[e] * <Py_ssize_t>REPLICAS
         for v in range(VECTORS):
             pull[v] = float_add(pull[v], float_mul(weight, float_load(other + v * FLOAT_WIDTH)))
@@ -257,39 +226,39 @@ cdef inline void add_pulls(const Layout* layout, Py_ssize_t p, float_vec* pull) 
 cdef void move_replicas(
     void* context, Py_ssize_t first, Py_ssize_t last, int _worker
 ) noexcept nogil:
-    cdef const Layout* layout = <Layout*>context
+    cdef const Lanes* lanes = <Lanes*>context
     cdef float_vec pull[VECTORS]
-    cdef float_vec response, temperature, gain, kept = float_splat(1 - layout.overshoot)
+    cdef float_vec response, temperature, gain, kept = float_splat(1 - lanes.overshoot)
     cdef const float* noise
     cdef float* own
     cdef Py_ssize_t p, v
-    for p in range(layout.first + first, layout.first + last):
-        add_pulls(layout, p, pull)
-        own, noise = layout.values + p * REPLICAS, noise_for(layout.salt[p], layout.key)
-        temperature = float_splat(layout.temperature * layout.noise[p])
-        gain = float_splat(gain_now(layout, p))
+    for p in range(lanes.first + first, lanes.first + last):
+        add_pulls(lanes, p, pull)
+        own, noise = lanes.values + p * REPLICAS, noise_for(lanes.salt[p], lanes.key)
+        temperature = float_splat(lanes.temperature * lanes.noise[p])
+        gain = float_splat(gain_now(lanes, p))
         for v in range(VECTORS):
             response = float_mul(temperature, float_load(noise + v * FLOAT_WIDTH))
             response = float_mul(gain, float_add(pull[v], response))
             response = float_add(response, float_mul(kept, float_load(own + v * FLOAT_WIDTH)))
             float_store(own + v * FLOAT_WIDTH, clipped(response))
-        if layout.has_steps:
+        if lanes.has_steps:
             for v in range(REPLICAS):
-                own[v] = snapped(layout, p, own[v])
+                own[v] = snapped(lanes, p, own[v])
 
 
-cdef void move_block(const Layout* layout, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
-    cdef const int8_t* values = layout.bytes
-    cdef const int32_t* neighbour = layout.neighbour
-    cdef const int16_t* weight = layout.short_weight
-    cdef const int64_t* start = layout.start + first
-    cdef const float* unit = layout.unit + first
-    cdef const float* bias = layout.bias + first
-    cdef const float* scale = layout.noise + first
-    cdef int8_t* own = layout.bytes + first
+cdef void move_block(const Lanes* lanes, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+    cdef const int8_t* values = lanes.bytes
+    cdef const int32_t* neighbour = lanes.neighbour
+    cdef const int16_t* weight = lanes.short_weight
+    cdef const int64_t* start = lanes.start + first
+    cdef const float* unit = lanes.unit + first
+    cdef const float* bias = lanes.bias + first
+    cdef const float* scale = lanes.noise + first
+    cdef int8_t* own = lanes.bytes + first
     cdef float pull[BLOCK]
     cdef float noise[BLOCK]
-    cdef float temperature = layout.temperature, kept = (1 - layout.overshoot) / 127
+    cdef float temperature = lanes.temperature, kept = (1 - lanes.overshoot) / 127
     cdef Py_ssize_t k, e = start[0], stop
     cdef int64_t total
     for k in range(count):
@@ -302,31 +271,31 @@ cdef void move_block(const Layout* layout, Py_ssize_t first, Py_ssize_t count) n
         if e < stop:
             total += weight[e] * values[neighbour[e]]
             e += 1
-        pull[k], noise[k] = <float>total, noise_for(layout.salt[first + k], layout.key)[0]
+        pull[k], noise[k] = <float>total, noise_for(lanes.salt[first + k], lanes.key)[0]
     for k in range(count):  # the compiler puts this loop in lanes
-        pull[k] = kept * own[k] + gain_now(layout, first + k) * (
+        pull[k] = kept * own[k] + gain_now(lanes, first + k) * (
             pull[k] * unit[k] + bias[k] + temperature * scale[k] * noise[k]
         )
     for k in range((count + FLOAT_WIDTH - 1) // FLOAT_WIDTH):
         float_store(pull + k * FLOAT_WIDTH, clipped(float_load(pull + k * FLOAT_WIDTH)))
-    if layout.has_steps:
+    if lanes.has_steps:
         for k in range(count):
-            pull[k] = snapped(layout, first + k, pull[k])
+            pull[k] = snapped(lanes, first + k, pull[k])
     for k in range(count):
         own[k] = <int8_t>(<int32_t>(pull[k] * <float>127 + <float>128.5) - 128)
 
 
 cdef void move_single(void* context, Py_ssize_t first, Py_ssize_t last, int worker) noexcept nogil:
-    cdef const Layout* layout = <Layout*>context
-    if should_stop(layout.search.watch, worker) and layout.temperature > 0:
+    cdef const Lanes* lanes = <Lanes*>context
+    if should_stop(lanes.search.watch, worker) and lanes.temperature > 0:
         return
     while first < last:
-        move_block(layout, layout.first + first, min(<Py_ssize_t>BLOCK, last - first))
+        move_block(lanes, lanes.first + first, min(<Py_ssize_t>BLOCK, last - first))
         first += BLOCK
 
 
-cdef void cool(Layout* layout, double progress) noexcept nogil:
-    cdef const Cooling* cooling = &layout.cooling
+cdef void cool(Lanes* lanes, double progress) noexcept nogil:
+    cdef const Cooling* cooling = &lanes.cooling
     cdef double noise = 0, stiffness = 0, overshoot = 1
     if progress < 1:
         noise = cooling.first_noise + (cooling.last_noise - cooling.first_noise) * progress
@@ -334,66 +303,62 @@ cdef void cool(Layout* layout, double progress) noexcept nogil:
             progress * (1 - LINGERING * (1 - progress))
         )
         overshoot = cooling.overshoot
-    layout.temperature, layout.overshoot = <float>noise, <float>overshoot
-    layout.softness = <float>(1 / max(stiffness, LEAST_CURVATURE))
+    lanes.temperature, lanes.overshoot = <float>noise, <float>overshoot
+    lanes.softness = <float>(1 / max(stiffness, LEAST_CURVATURE))
 
 
-cdef void sweep(Subproblem* run, double progress, uint64_t key) noexcept nogil:
-    cdef Search* search = run.search
-    cdef Layout* layout = <Layout*>run.lanes
-    cdef const Groups* classes = &run.plain_classes
+cdef void sweep(Lanes* lanes, double progress, uint64_t key) noexcept nogil:
+    cdef Search* search = lanes.search
+    cdef const Groups* classes = &lanes.run.plain_classes
     cdef Chore move = move_single
     cdef Py_ssize_t c, grain = 16 * BLOCK
-    cdef Items items = Items(numbers=layout.bytes, kind=BYTE, count=1, position=layout.position)
-    cool(layout, progress)
-    layout.key, layout.first = <uint32_t>key, 0
-    if not begin_sweep(&run.comm, False, run.replicas):
+    cdef Items items = Items(numbers=lanes.bytes, kind=BYTE, count=1, position=lanes.position)
+    cool(lanes, progress)
+    lanes.key, lanes.first = <uint32_t>key, 0
+    if not begin_sweep(&lanes.run.comm, False, lanes.replicas):
         return
-    if layout.replicas > 1:
+    if lanes.replicas > 1:
         move, grain = move_replicas, 2 * BLOCK
-        items.numbers, items.kind, items.count = layout.values, FLOAT, REPLICAS
+        items.numbers, items.kind, items.count = lanes.values, FLOAT, REPLICAS
         if search.graph.network == NULL and (search.threads == 1 or search.graph.size < 4 * grain):
-            move(layout, 0, classes.first[classes.count], 0)
+            move(lanes, 0, classes.first[classes.count], 0)
             return
     for c in range(classes.count):
-        layout.first = classes.first[c]
-        parallel_for(move, layout, group_size(classes, c), grain, search.threads)
-        tell_class(&run.comm, items, Speakers(colour=c, are_general=False))
+        lanes.first = classes.first[c]
+        parallel_for(move, lanes, group_size(classes, c), grain, search.threads)
+        tell_class(&lanes.run.comm, items, Speakers(colour=c, are_general=False))
 
 
-cdef void weigh(const Subproblem* run, double* portions) noexcept nogil:
-    cdef const Layout* layout = <Layout*>run.lanes
+cdef void weigh(const Lanes* lanes, double* portions) noexcept nogil:
     cdef float_vec pull[VECTORS]
     cdef float pulls[REPLICAS]
-    cdef Py_ssize_t p, v, r, replicas = run.replicas
+    cdef Py_ssize_t p, v, r, replicas = lanes.replicas
     cdef const float* own
     cdef double* row
     cdef double scale, square, bias
-    for p in range(run.search.graph.size):
-        add_pulls(layout, p, pull)
+    for p in range(lanes.search.graph.size):
+        add_pulls(lanes, p, pull)
         for v in range(VECTORS):
             float_store(pulls + v * FLOAT_WIDTH, pull[v])
-        own, row = layout.values + p * REPLICAS, portions + layout.variable[p] * replicas
-        scale, square, bias = layout.scale[p], layout.square[p], layout.bias[p]
+        own, row = lanes.values + p * REPLICAS, portions + lanes.variable[p] * replicas
+        scale, square, bias = lanes.scale[p], lanes.square[p], lanes.bias[p]
         for r in range(replicas):  # the compiler puts this loop in lanes
             row[r] = scale * own[r] * (square * own[r] - 0.5 * (pulls[r] + bias))
 
 
-cdef double value(const Subproblem* run, Py_ssize_t i, Py_ssize_t replica) noexcept nogil:
-    cdef const Layout* layout = <Layout*>run.lanes
-    cdef Py_ssize_t p = layout.position[i]
-    if layout.replicas == 1:
-        return to_value(layout, p, layout.bytes[p] / 127.0)
-    return to_value(layout, p, layout.values[p * REPLICAS + replica])
+cdef double value(const Lanes* lanes, Py_ssize_t i, Py_ssize_t replica) noexcept nogil:
+    cdef Py_ssize_t p = lanes.position[i]
+    if lanes.replicas == 1:
+        return to_value(lanes, p, lanes.bytes[p] / 127.0)
+    return to_value(lanes, p, lanes.values[p * REPLICAS + replica])
 
 
-cdef void set_value(Subproblem* run, Py_ssize_t i, Py_ssize_t replica, double x) noexcept nogil:
-    cdef Layout* layout = <Layout*>run.lanes
-    cdef Py_ssize_t p = layout.position[i]
-    if layout.replicas == 1:
-        layout.bytes[p] = <int8_t>(127 * to_unit(layout, p, x))
+cdef void set_value(Lanes* lanes, Py_ssize_t i, Py_ssize_t replica, double x) noexcept nogil:
+    cdef Py_ssize_t p = lanes.position[i]
+    if lanes.replicas == 1:
+        lanes.bytes[p] = <int8_t>(127 * to_unit(lanes, p, x))
     else:
-        layout.values[p * REPLICAS + replica] = <float>to_unit(layout, p, x)
+        lanes.values[p * REPLICAS + replica] = <float>to_unit(lanes, p, x)
 
 
 cdef Annealer ANNEALER = Annealer(

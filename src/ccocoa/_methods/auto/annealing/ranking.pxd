@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, fabs
 
-from ccocoa._methods.auto.state cimport MOST_REPLICAS
+from ccocoa._methods.auto.annealing.lanes cimport MOST_REPLICAS
 
 
 cdef struct Ranking:

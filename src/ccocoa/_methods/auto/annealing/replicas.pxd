@@ -1,5 +1,8 @@
-from ccocoa._methods.auto.state cimport Subproblem
+from ccocoa._methods.auto.state cimport Strategy
 
+# All three anneal replicas by moves of single agents. They need colour classes, and no sums.
 
-# Anneal replicas by moves of single agents. Needs colour classes, and no sums.
-cdef void anneal_replicas(Subproblem* run) noexcept nogil
+# Short stages for a small quadratic, which end the search if enough replicas agree.
+cdef Strategy brief_annealing() noexcept nogil
+cdef Strategy merged_annealing() noexcept nogil
+cdef Strategy annealing() noexcept nogil

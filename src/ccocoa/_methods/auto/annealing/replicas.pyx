@@ -2,9 +2,9 @@
 
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t, uint64_t, uint8_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from ccocoa._kernels.arena cimport take, take_zeroed
+from ccocoa._kernels.arena cimport take
 from ccocoa._kernels.comm.budget cimport has_room, plus, whole_sweep
 from ccocoa._kernels.comm.exchange cimport add_up_exactly, anyone
 from ccocoa._kernels.comm.network cimport is_ghost, refresh_ghosts
@@ -14,19 +14,19 @@ from ccocoa._kernels.monitor cimport RUNNING, STOPPED
 from ccocoa._kernels.random cimport draw
 from ccocoa._kernels.values cimport middle
 from ccocoa._methods.auto.annealing.cooling cimport (
-    brief_cooling, has_steps, lattice_cooling, noisy_cooling, set_cooling, steady_cooling,
+    brief_cooling, has_steps, lattice_cooling, steady_cooling,
 )
 from ccocoa._methods.auto.annealing.general cimport (
-    begin_sampling, create_sampling, sweep_general, value_in_replica, weigh_general,
+    Sampling, begin_sampling, create_sampling, sweep_general, value_in_replica, weigh_general,
 )
+from ccocoa._methods.auto.annealing.lanes cimport MOST_REPLICAS, Lanes, annealer
 from ccocoa._methods.auto.annealing.merging cimport PARENTS, merge_replicas
 from ccocoa._methods.auto.annealing.ranking cimport Ranking, rank, replicas_agree
 from ccocoa._methods.auto.features cimport HAS_DISCRETE
 from ccocoa._methods.auto.gathered cimport may_gather
 from ccocoa._methods.auto.stages cimport run_stage, run_stages
-from ccocoa._methods.auto.state cimport (
-    MOST_REPLICAS, Schedule, has_plain, is_mostly_plain, may_go_on,
-)
+from ccocoa._methods.auto.state cimport Schedule, Subproblem, has_plain, is_mostly_plain, may_go_on
+from ccocoa._methods.plus.state cimport Search
 
 cdef enum:
     QUENCH = 5  # noiseless sweeps before replicas are compared
@@ -62,6 +62,9 @@ cdef enum Merging:
 
 
 cdef struct Replicas:
+    Py_ssize_t count
+    Lanes lanes
+    Sampling sampling
     Merging merging
     Ranking ranking
     uint8_t* pattern  # as for `merge_replicas`
@@ -70,62 +73,65 @@ cdef struct Replicas:
     int64_t quench
 
 
-cdef Py_ssize_t best_replica(Subproblem* run) noexcept nogil:
+cdef Py_ssize_t best_replica(Subproblem* run, Replicas* replicas) noexcept nogil:
     cdef const Graph* graph = run.search.graph
     cdef Py_ssize_t i, r
     cdef double costs[MOST_REPLICAS]
-    cdef Ranking* ranking = &(<Replicas*>run.staging).ranking
-    cdef double* portions = (<Replicas*>run.staging).portions
+    cdef Ranking* ranking = &replicas.ranking
+    cdef double* portions = replicas.portions
     cdef ExactSum totals[MOST_REPLICAS]
     if has_plain(run):
-        run.annealer.weigh(run, portions)
+        annealer().weigh(&replicas.lanes, portions)
     if run.general_count > 0:
-        weigh_general(run, portions)
-    for r in range(run.replicas):
+        weigh_general(&replicas.sampling, portions)
+    for r in range(replicas.count):
         clear_sum(totals + r)
     for i in range(graph.size):
         if not is_ghost(graph.network, i):
-            for r in range(run.replicas):
-                add_term(totals + r, portions[i * run.replicas + r])
-    add_up_exactly(&run.comm, totals, run.replicas)
-    for r in range(run.replicas):
+            for r in range(replicas.count):
+                add_term(totals + r, portions[i * replicas.count + r])
+    add_up_exactly(&run.comm, totals, replicas.count)
+    for r in range(replicas.count):
         costs[r] = finish_sum(totals + r)
-    rank(ranking, costs, run.replicas)
+    rank(ranking, costs, replicas.count)
     return ranking.order[0]
 
 
-cdef void pick_replica(Subproblem* run) noexcept nogil:
+cdef void pick_replica(Subproblem* run, Replicas* replicas) noexcept nogil:
     """A real agent has heard all its neighbours' replicas. A rank has further ghosts than those."""
     cdef bint is_rank = run.search.endpoint == NULL
-    cdef Py_ssize_t i, best = best_replica(run) if run.replicas > 1 else 0
+    cdef Py_ssize_t i, best = best_replica(run, replicas) if replicas.count > 1 else 0
     for i in range(run.search.graph.size):
         if is_rank and is_ghost(run.search.graph.network, i):
             continue
         if run.general_count > 0:
-            run.trial[i] = value_in_replica(run, i, best)
+            run.trial[i] = value_in_replica(&replicas.sampling, i, best)
         else:
-            run.trial[i] = run.annealer.value(run, i, best)
+            run.trial[i] = annealer().value(&replicas.lanes, i, best)
     if is_rank:
         refresh_ghosts(run.search.graph.network, run.trial, sizeof(double))
 
 
-cdef bint merge_group(Subproblem* run, Py_ssize_t group, uint64_t key) noexcept nogil:
+cdef bint merge_group(
+    Subproblem* run, Replicas* replicas, Py_ssize_t group, uint64_t key
+) noexcept nogil:
     """Merge the trial with one group of the replicas that follow the best; return if it paid."""
-    cdef Replicas* replicas = <Replicas*>run.staging
     cdef const Graph* graph = run.search.graph
     cdef const int* parents = replicas.ranking.order + 1 + group * PARENTS
     cdef Py_ssize_t i, k
     cdef bint is_high
+    cdef double x
     for i in range(graph.size):
         replicas.pattern[i], is_high = 0, run.trial[i] > middle(graph, i)
         for k in range(PARENTS):
-            if (run.annealer.value(run, i, parents[k]) > middle(graph, i)) != is_high:
+            x = annealer().value(&replicas.lanes, i, parents[k])
+            if (x > middle(graph, i)) != is_high:
                 replicas.pattern[i] |= 1 << k
     return merge_replicas(run, replicas.pattern, draw(key, group))
 
 
-cdef void merge_with_start(Subproblem* run, uint64_t key) noexcept nogil:
-    cdef uint8_t* pattern = (<Replicas*>run.staging).pattern
+cdef void merge_with_start(Subproblem* run, Replicas* replicas, uint64_t key) noexcept nogil:
+    cdef uint8_t* pattern = replicas.pattern
     cdef const Graph* graph = run.search.graph
     cdef Py_ssize_t i
     for i in range(graph.size):
@@ -133,10 +139,9 @@ cdef void merge_with_start(Subproblem* run, uint64_t key) noexcept nogil:
     merge_replicas(run, pattern, key)
 
 
-cdef void merge_groups(Subproblem* run, uint64_t key) noexcept nogil:
+cdef void merge_groups(Subproblem* run, Replicas* replicas, uint64_t key) noexcept nogil:
     """The first try is on the best replica; from then on the best answer so far is improved."""
-    cdef Replicas* replicas = <Replicas*>run.staging
-    cdef Py_ssize_t group = 0
+    cdef Py_ssize_t group = 0, groups = (replicas.count - 1) // PARENTS
     if replicas.merging == USEFUL:
         run.finish(run)
         memcpy(run.trial, run.search.x, run.search.graph.size * sizeof(double))
@@ -146,31 +151,33 @@ cdef void merge_groups(Subproblem* run, uint64_t key) noexcept nogil:
     elif run.tree.size <= MOST_TRUSTED and replicas_agree(&replicas.ranking, AGREEING):
         replicas.merging = USELESS
     else:
-        replicas.merging = USEFUL if merge_group(run, 0, key) else USELESS
+        replicas.merging = USEFUL if merge_group(run, replicas, 0, key) else USELESS
         group = 1
-    while replicas.merging == USEFUL and group < (run.replicas - 1) // PARENTS and may_go_on(run):
-        merge_group(run, group, key)
+    while replicas.merging == USEFUL and group < groups and may_go_on(run):
+        merge_group(run, replicas, group, key)
         group += 1
 
 
-cdef void begin(Subproblem* run, void* _state, Py_ssize_t stage, uint64_t key) noexcept nogil:
+cdef void begin(Subproblem* run, void* state, Py_ssize_t stage, uint64_t key) noexcept nogil:
+    cdef Replicas* replicas = <Replicas*>state
     if has_plain(run):
-        run.annealer.begin(run, key)
+        annealer().begin(&replicas.lanes, key)
     if run.general_count > 0:
-        begin_sampling(run, stage, key)
+        begin_sampling(&replicas.sampling, stage, key)
 
 
 cdef void sweep(
     Subproblem* run, void* state, double progress, uint64_t key, int64_t number
 ) noexcept nogil:
+    cdef Replicas* replicas = <Replicas*>state
     if has_plain(run):
-        run.annealer.sweep(run, progress, key)
-    if run.general_count > 0 and number % (<Replicas*>state).stride == 0:
-        sweep_general(run, progress, key)
+        annealer().sweep(&replicas.lanes, progress, key)
+    if run.general_count > 0 and number % replicas.stride == 0:
+        sweep_general(&replicas.sampling, progress, key)
 
 
 cdef void end(Subproblem* run, void* state, uint64_t key, bint has_swept) noexcept nogil:
-    cdef const Replicas* replicas = <Replicas*>state
+    cdef Replicas* replicas = <Replicas*>state
     cdef int verdict = run.search.watch.verdict
     cdef int64_t done
     # After a request to stop, a little of a quadratic's annealing is still worth saving.
@@ -178,11 +185,11 @@ cdef void end(Subproblem* run, void* state, uint64_t key, bint has_swept) noexce
         for done in range(replicas.quench if verdict == RUNNING else 1):
             if has_room(&run.comm, plus(whole_sweep(&run.comm), run.comm.budget.tree_sum, 1), 1):
                 sweep(run, state, 1, draw(key, -1 - done), 0)
-        pick_replica(run)
+        pick_replica(run, replicas)
         if replicas.merging == WITH_START and may_go_on(run):
-            merge_with_start(run, draw(key, -1 - QUENCH))
+            merge_with_start(run, replicas, draw(key, -1 - QUENCH))
         elif replicas.merging != USELESS and may_go_on(run):
-            merge_groups(run, draw(key, -1 - QUENCH))
+            merge_groups(run, replicas, draw(key, -1 - QUENCH))
         run.finish(run)
 
 
@@ -196,7 +203,7 @@ cdef Py_ssize_t replicas_for(const Subproblem* run) noexcept nogil:
     return MOST_REPLICAS
 
 
-cdef Schedule default_schedule(const Subproblem* run, int64_t* stride) noexcept nogil:
+cdef Schedule default_schedule(const Subproblem* run, Replicas* replicas) noexcept nogil:
     """Small components gain most from many short runs, and large ones from one long run.
 
     The numbers were fitted on the generated families, to where more effort stops paying. `work` is
@@ -206,29 +213,30 @@ cdef Schedule default_schedule(const Subproblem* run, int64_t* stride) noexcept 
     cdef double general_sweeps = clamp(4 * sqrt(<double>run.general_count), 20, 100)
     cdef Schedule schedule = Schedule(
         stages=1, sweeps=general_sweeps, longest=20 * size, confirmations=MOST_CONFIRMATIONS,
-        state=run.staging, begin=begin, sweep=sweep, end=end,
+        state=replicas, begin=begin, sweep=sweep, end=end,
     )
     if run.general_count <= 1:  # two already make a landscape of any ruggedness
         schedule.confirmations = min(run.tree.size, <int64_t>MOST_CONFIRMATIONS)
-    if has_plain(run) and run.replicas > 1:
+    if has_plain(run) and replicas.count > 1:
         schedule.sweeps = clamp(5 * sqrt(size), 30, 400)
         schedule.stages = clamp(2e6 / (work * schedule.sweeps), 3 if size <= 500 else 1, 8)
     elif has_plain(run):
         schedule.sweeps = clamp(8000 / sqrt(sqrt(work)), 100, 500)
-    stride[0] = 1
+    replicas.stride = 1
     if not is_mostly_plain(run):
         schedule.stages = clamp(2e5 / (work * general_sweeps), 1, 32)
         if not run.search.is_warm:
-            stride[0] = max(<int64_t>(schedule.sweeps / general_sweeps), 1)
+            replicas.stride = max(<int64_t>(schedule.sweeps / general_sweeps), 1)
     return schedule
 
 
 cdef void merge_in_spare_time(Subproblem* run, Schedule schedule) noexcept nogil:
     """Where a usual stage shows that merging pays, many short stages come before the long ones."""
+    cdef Replicas* replicas = <Replicas*>schedule.state
     schedule.stages, run.effort.fills_time = 1, False
     run_stages(run, schedule)
     run.effort.fills_time = True
-    if (<Replicas*>run.staging).merging == USEFUL:
+    if replicas.merging == USEFUL:
         schedule.sweeps = schedule.longest = MERGING_SWEEPS
         run_stages(run, schedule)
 
@@ -248,26 +256,25 @@ cdef bint may_relax(Subproblem* run) noexcept nogil:
 
 cdef void recover(Subproblem* run, Schedule schedule) noexcept nogil:
     """One relaxed stage, which is stiff enough at first to undo what earlier changes have left."""
-    cdef Replicas* replicas = <Replicas*>run.staging
+    cdef Replicas* replicas = <Replicas*>schedule.state
     if run.tree.size <= MOST_TRUSTED:
-        set_cooling(run, brief_cooling())
+        replicas.lanes.cooling = brief_cooling()
         schedule.sweeps, replicas.quench = BRIEF_SWEEPS, BRIEF_QUENCH
     else:
-        set_cooling(run, steady_cooling())
+        replicas.lanes.cooling = steady_cooling()
         schedule.sweeps, replicas.quench = WARM_SWEEPS, WARM_QUENCH
-    if run.tree.links <= PATCHY_DEGREE * run.tree.size and may_gather(run):
-        replicas.merging = WITH_START
-        if run.tree.size > MOST_TRUSTED:
-            set_cooling(run, lattice_cooling())
-            schedule.sweeps = MERGED_WARM_SWEEPS
+    if replicas.merging == WITH_START and run.tree.size > MOST_TRUSTED:
+        replicas.lanes.cooling = lattice_cooling()
+        schedule.sweeps = MERGED_WARM_SWEEPS
     schedule.stages, schedule.sweeps = 1, schedule.sweeps * run.effort.factor
     run_stage(run, &schedule, 0, 0)
 
 
 cdef bint may_agree_soon(Subproblem* run) noexcept nogil:
     """On a tree replicas seldom do, as each goes wrong in a different branch."""
-    cdef bint has_cycle = run.tree.links >= 2 * run.tree.size
-    return has_cycle and run.tree.size <= MOST_TRUSTED and run.effort.factor <= 1 and may_relax(run)
+    if run.search.is_warm or run.tree.links < 2 * run.tree.size:
+        return False
+    return run.tree.size <= MOST_TRUSTED and run.effort.factor <= 1 and may_relax(run)
 
 
 cdef bint agree_soon(Subproblem* run, Schedule schedule) noexcept nogil:
@@ -275,11 +282,11 @@ cdef bint agree_soon(Subproblem* run, Schedule schedule) noexcept nogil:
 
     Return whether enough have ended there.
     """
-    cdef Replicas* replicas = <Replicas*>run.staging
+    cdef Replicas* replicas = <Replicas*>schedule.state
     cdef const double* costs = replicas.ranking.costs
     cdef double margin, least = INFINITY, scale = sqrt(run.effort.factor)
     cdef Py_ssize_t r, stage = 0, agreeing = 0
-    set_cooling(run, brief_cooling())
+    replicas.lanes.cooling = brief_cooling()
     replicas.quench = BRIEF_QUENCH
     schedule.stages, schedule.sweeps = schedule.stages * BRIEF_STAGES, BRIEF_SWEEPS * scale
     while stage < BRIEF_STAGES * scale and stage <= agreeing < CONVINCING * scale:
@@ -287,51 +294,87 @@ cdef bint agree_soon(Subproblem* run, Schedule schedule) noexcept nogil:
         if run.effort.used_all_time or not may_go_on(run):
             break
         margin = max(ROUNDING * fabs(costs[0]), min(
-            SAME_VALLEY * fabs(costs[0]), SAME_IN_RANGE * (costs[run.replicas - 1] - costs[0])
+            SAME_VALLEY * fabs(costs[0]), SAME_IN_RANGE * (costs[replicas.count - 1] - costs[0])
         ))
         if costs[0] < least - margin:
             least, agreeing = costs[0], 0
-        for r in range(run.replicas):
+        for r in range(replicas.count):
             agreeing += costs[r] <= least + margin
         stage += 1
-    set_cooling(run, noisy_cooling())
-    replicas.quench = QUENCH
     return agreeing >= CONVINCING * scale
 
 
-cdef Schedule by_replicas(Subproblem* run) noexcept nogil:
-    cdef Replicas* replicas = <Replicas*>take_zeroed(&run.search.arena, 1, sizeof(Replicas))
-    cdef int64_t stride
-    run.replicas, run.staging = replicas_for(run), replicas
-    cdef Schedule schedule = default_schedule(run, &stride)
-    if run.search.arena.failed:
-        return schedule
-    replicas.stride, replicas.quench = stride, QUENCH
-    replicas.pattern = <uint8_t*>take(&run.search.arena, run.search.graph.size, 1)
+cdef Schedule by_replicas(Subproblem* run, Replicas* replicas, Merging merging) noexcept nogil:
+    cdef Search* search = run.search
+    memset(replicas, 0, sizeof(Replicas))
+    replicas.count, replicas.merging, replicas.quench = replicas_for(run), merging, QUENCH
+    replicas.lanes.run, replicas.lanes.replicas = run, replicas.count
+    replicas.pattern = <uint8_t*>take(&search.arena, search.graph.size, 1)
     if has_plain(run):
-        run.annealer.create(run)
+        annealer().create(&replicas.lanes, run, replicas.count)
     if run.general_count > 0:
-        create_sampling(run, run.annealer)
-    if run.replicas > 1:
+        create_sampling(&replicas.sampling, &replicas.lanes)
+    if replicas.count > 1:
         replicas.portions = <double*>take(
-            &run.search.arena, run.search.graph.size * run.replicas, sizeof(double)
+            &search.arena, search.graph.size * replicas.count, sizeof(double)
         )
-    return schedule
+    return default_schedule(run, replicas)
 
 
-cdef void anneal_replicas(Subproblem* run) noexcept nogil:
-    cdef Schedule schedule = by_replicas(run)
-    cdef Replicas* replicas = <Replicas*>run.staging
-    if not may_go_on(run) or run.is_solved:
-        return
+cdef bint anneal_briefly(Subproblem* run) noexcept nogil:
+    cdef Replicas replicas
+    cdef Schedule schedule = by_replicas(run, &replicas, USELESS)
+    run.has_agreed = may_go_on(run) and agree_soon(run, schedule)
+    return True
+
+
+cdef Strategy brief_annealing() noexcept nogil:
+    return Strategy(
+        name="brief annealing", agents_can_run=True, applies=may_agree_soon, search=anneal_briefly
+    )
+
+
+cdef bint may_merge(Subproblem* run) noexcept nogil:
+    if run.general_count > 0 or not may_gather(run):
+        return False
     if run.search.is_warm:
-        if may_relax(run):
-            recover(run, schedule)
-            return
-    elif may_agree_soon(run) and agree_soon(run, schedule):
-        return
-    if run.replicas > 1 and run.general_count == 0 and not run.search.is_warm and may_gather(run):
-        replicas.merging = UNTRIED
-        if run.effort.fills_time and may_go_on(run):
-            merge_in_spare_time(run, schedule)
+        return run.tree.links <= PATCHY_DEGREE * run.tree.size and may_relax(run)
+    return replicas_for(run) > 1
+
+
+cdef bint anneal_and_merge(Subproblem* run) noexcept nogil:
+    cdef Replicas replicas
+    cdef Merging merging = WITH_START if run.search.is_warm else UNTRIED
+    cdef Schedule schedule = by_replicas(run, &replicas, merging)
+    if not may_go_on(run):
+        return False
+    if run.search.is_warm:
+        recover(run, schedule)
+        return True
+    if run.effort.fills_time:
+        merge_in_spare_time(run, schedule)
     run_stages(run, schedule)
+    return True
+
+
+cdef Strategy merged_annealing() noexcept nogil:
+    return Strategy(
+        name="annealing and merging", agents_can_run=False, applies=may_merge,
+        search=anneal_and_merge,
+    )
+
+
+cdef bint anneal(Subproblem* run) noexcept nogil:
+    cdef Replicas replicas
+    cdef Schedule schedule = by_replicas(run, &replicas, USELESS)
+    if not may_go_on(run):
+        return False
+    if run.search.is_warm and may_relax(run):
+        recover(run, schedule)
+    else:
+        run_stages(run, schedule)
+    return True
+
+
+cdef Strategy annealing() noexcept nogil:
+    return Strategy(name="annealing", agents_can_run=True, applies=NULL, search=anneal)

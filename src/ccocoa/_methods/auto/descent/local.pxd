@@ -1,4 +1,3 @@
-from ccocoa._methods.auto.newton.barrier cimport Ending
 from ccocoa._methods.auto.state cimport Subproblem
 
 cdef enum Movers:
@@ -8,11 +7,8 @@ cdef enum Movers:
     NUMERIC_ONES  # also the integers, as if they were continuous
 
 
-# Set `is_free`, and return whether any variable is.
-cdef bint choose_movers(Subproblem* run, const double* x, Movers movers) noexcept nogil
-
-# Descend from x, which is near a minimum, and keep what comes of it unless that is worse.
-cdef Ending polish(Subproblem* run, double* x, Movers movers) noexcept nogil
+# Set `is_free`, and return whether any of this part's own variables is.
+cdef bint mark_movers(Subproblem* run, const double* x, Movers movers) noexcept nogil
 
 # Move x downhill in a component with a box and no sums: a little, or to a local minimum.
-cdef void settle(Subproblem* run, double* x, bint final) noexcept nogil
+cdef void descend_locally(Subproblem* run, double* x, bint final) noexcept nogil

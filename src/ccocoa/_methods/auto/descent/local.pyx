@@ -18,11 +18,11 @@ from ccocoa._kernels.local_costs cimport line_search
 from ccocoa._kernels.machine cimport parallel_for
 from ccocoa._kernels.monitor cimport RUNNING
 from ccocoa._kernels.values cimport bounds_of
-from ccocoa._methods.auto.descent.coordinate cimport nudge_plain, settle_plain
+from ccocoa._methods.auto.descent.coordinate cimport descend_briefly, descend_fully
 from ccocoa._methods.auto.features cimport NOT_CONVEX, NOT_DOMINANT
 from ccocoa._methods.auto.gathered cimport descend
 from ccocoa._methods.auto.incumbent cimport assess
-from ccocoa._methods.auto.newton.barrier cimport CONVERGED, UNFINISHED
+from ccocoa._methods.auto.newton.barrier cimport CONVERGED, UNFINISHED, Ending
 from ccocoa._methods.auto.newton.descent cimport Aim
 from ccocoa._methods.auto.state cimport has_plain, is_mostly_plain, may_go_on
 from ccocoa._methods.plus.state cimport Search, collect_inquiries, is_general
@@ -47,7 +47,7 @@ cdef double BRIEF_WORK = 10, SMALL_WORK = 1e5, LONG_WORK = 5e3, LEAST_LONG_WORK 
 
 
 cdef struct Singles:
-    Subproblem* refinement
+    Subproblem* subproblem
     Search* search
     const Groups* classes
     double* x
@@ -101,7 +101,7 @@ cdef bint move_singly(Singles* run) noexcept nogil:
                 wake_neighbours(run, i)
         for t in range(ghost_count(network)):
             run.heard[t] = run.x[network.ghosts[t]]
-        tell_class(&run.refinement.comm, doubles(run.x), Speakers(colour=c, are_general=True))
+        tell_class(&run.subproblem.comm, doubles(run.x), Speakers(colour=c, are_general=True))
         for t in range(ghost_count(network)):
             if run.heard[t] != run.x[network.ghosts[t]]:
                 wake_neighbours(run, network.ghosts[t])
@@ -109,7 +109,7 @@ cdef bint move_singly(Singles* run) noexcept nogil:
     return any_moved
 
 
-cdef bint choose_movers(Subproblem* run, const double* x, Movers movers) noexcept nogil:
+cdef bint mark_movers(Subproblem* run, const double* x, Movers movers) noexcept nogil:
     cdef const Graph* graph = run.search.graph
     cdef Py_ssize_t i
     cdef bint is_free, any_is_free = False
@@ -122,23 +122,28 @@ cdef bint choose_movers(Subproblem* run, const double* x, Movers movers) noexcep
             is_free &= bounds_of(graph, i)[0] < x[i] < bounds_of(graph, i)[1]
         run.is_free[i] = is_free
         any_is_free |= is_free and not is_ghost(graph.network, i)
-    return anyone(&run.comm, any_is_free)
+    return any_is_free
 
 
-cdef Ending polish(Subproblem* run, double* x, Movers movers) noexcept nogil:
+cdef inline bint choose_movers(Subproblem* run, const double* x, Movers movers) noexcept nogil:
+    return anyone(&run.comm, mark_movers(run, x, movers))
+
+
+cdef Ending descend_jointly(Subproblem* run, double* x, Movers movers) noexcept nogil:
+    """Descend from x, which is near a minimum, and keep what comes of it unless that is worse."""
     cdef size_t size = run.search.graph.size * sizeof(double)
     cdef bint is_convex = not run.features & (NOT_CONVEX | NOT_DOMINANT)
     if not has_room(&run.comm, descent_reserve(&run.comm), 2):
         return UNFINISHED
     if not choose_movers(run, x, CONTINUOUS_ONES if is_convex else movers):
         return CONVERGED
-    memcpy(run.descended, x, size)
-    cdef Ending ending = descend(run, run.descended, Aim(
+    memcpy(run.scratch, x, size)
+    cdef Ending ending = descend(run, run.scratch, Aim(
         is_free=run.is_free, is_near=not is_convex, is_convex=is_convex, is_final=False,
         needs_elimination=run.general_count == 0, prices=NULL,
     ))
-    if assess(run, run.descended).cost <= assess(run, x).cost:
-        memcpy(x, run.descended, size)
+    if assess(run, run.scratch).cost <= assess(run, x).cost:
+        memcpy(x, run.scratch, size)
     return ending
 
 
@@ -146,18 +151,18 @@ cdef bint finish_plain(Subproblem* run, double* x) noexcept nogil:
     """Return whether the plain variables reached their minimum."""
     cdef double brief = BRIEF_WORK * (run.tree.size + run.tree.links) + SMALL_WORK
     if run.search.may_eliminate:
-        if settle_plain(run, x, brief):
+        if descend_fully(run, x, brief):
             return True
-        if polish(run, x, INNER_ONES) == CONVERGED:
+        if descend_jointly(run, x, INNER_ONES) == CONVERGED:
             if run.features & (NOT_CONVEX | NOT_DOMINANT):  # those at a bound may now want to move
-                settle_plain(run, x, brief)
+                descend_fully(run, x, brief)
             return True
-    return settle_plain(run, x, max(LEAST_LONG_WORK, LONG_WORK * run.tree.size))
+    return descend_fully(run, x, max(LEAST_LONG_WORK, LONG_WORK * run.tree.size))
 
 
 cdef bint move_all_singly(Singles* singles, Py_ssize_t rounds) noexcept nogil:
     """Return whether any agent moved."""
-    cdef Subproblem* run = singles.refinement
+    cdef Subproblem* run = singles.subproblem
     cdef Py_ssize_t turn, check = 1
     cdef bint has_moved
     memset(singles.is_due, 1, singles.search.graph.size)
@@ -179,7 +184,7 @@ cdef bint alternate(Subproblem* run, Singles* singles, Movers movers) noexcept n
     for turn in range(MOST_ALTERNATIONS):
         if turn >= SEPARATE_ALTERNATIONS:
             movers = INNER_ONES
-        is_finished = not any_is_free or polish(run, singles.x, movers) != UNFINISHED
+        is_finished = not any_is_free or descend_jointly(run, singles.x, movers) != UNFINISHED
         if has_plain(run) and may_go_on(run):
             is_finished &= finish_plain(run, singles.x)
         if not may_go_on(run):
@@ -191,12 +196,12 @@ cdef bint alternate(Subproblem* run, Singles* singles, Movers movers) noexcept n
     return False
 
 
-cdef void settle_general(Subproblem* run, double* x, bint final) noexcept nogil:
+cdef void descend_general(Subproblem* run, double* x, bint final) noexcept nogil:
     cdef Search* search = run.search
     cdef Arena arena = new_arena()
     cdef Movers movers = GENERAL_ONES if is_mostly_plain(run) else INNER_ONES
     cdef Singles singles = Singles(
-        refinement=run, search=search, classes=&run.general_classes, x=x, members=NULL,
+        subproblem=run, search=search, classes=&run.general_classes, x=x, members=NULL,
         is_due=<uint8_t*>take(&arena, search.graph.size, 1),
         has_moved=<uint8_t*>take_zeroed(&arena, search.graph.size, 1),
         heard=<double*>take(&arena, ghost_count(search.graph.network), sizeof(double)),
@@ -207,19 +212,19 @@ cdef void settle_general(Subproblem* run, double* x, bint final) noexcept nogil:
         search.ran_out_of_steps |= not alternate(run, &singles, movers) and may_go_on(run)
     elif may_go_on(run):
         if has_plain(run):
-            nudge_plain(run, x)
+            descend_briefly(run, x)
         if choose_movers(run, x, GENERAL_ONES):
             move_all_singly(&singles, FEW_ROUNDS)
-            polish(run, x, movers)
+            descend_jointly(run, x, movers)
         else:
             move_all_singly(&singles, MANY_ROUNDS)
     release(&arena)
 
 
-cdef void settle(Subproblem* run, double* x, bint final) noexcept nogil:
+cdef void descend_locally(Subproblem* run, double* x, bint final) noexcept nogil:
     if run.general_count > 0:
-        settle_general(run, x, final)
+        descend_general(run, x, final)
     elif final:
         run.search.ran_out_of_steps |= not finish_plain(run, x)
     else:
-        nudge_plain(run, x)
+        descend_briefly(run, x)

@@ -1,9 +1,9 @@
-from ccocoa._methods.auto.state cimport Schedule, Subproblem
+from ccocoa._methods.auto.state cimport Schedule, Strategy, Subproblem
 
 
-# Search around the trial, in a box. With discrete variables, `start` is where the component began,
-# and both it and the trial are first rounded and repaired. Otherwise it is NULL.
-cdef void search_by_chains(Subproblem* run, const double* start) noexcept nogil
+# Search around the trial, in a box. With discrete variables, it and any start are first rounded and
+# repaired.
+cdef Strategy ejection_chains() noexcept nogil
 
 # Each stage is a descent from another point. Needs what `choose_restart` does.
 cdef Schedule by_restarts(const Subproblem* run) noexcept nogil

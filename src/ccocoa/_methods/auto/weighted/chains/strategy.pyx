@@ -6,11 +6,14 @@ from libc.string cimport memcpy
 from ccocoa._kernels.graph cimport clamp
 from ccocoa._kernels.random cimport draw
 from ccocoa._kernels.sums cimport is_hidden
+from ccocoa._methods.auto.features cimport HAS_DISCRETE
+from ccocoa._methods.auto.incumbent cimport copy_of_best, doubt_unboundedness
 from ccocoa._methods.auto.regions.restarts cimport choose_restart, is_small
 from ccocoa._methods.auto.stages cimport run_stages
 from ccocoa._methods.auto.state cimport may_go_on
 from ccocoa._methods.auto.weighted.chains.stage cimport (
-    ChainSearch, begin_stage, create_chains, end_stage, is_solved, repair_trial, sweep_chains,
+    ChainSearch, begin_stage, create_chains, end_stage, is_solved, repair_trial, suits_chains,
+    sweep_chains,
 )
 from ccocoa._methods.auto.weighted.penalties cimport wants_stages
 from ccocoa._methods.plus.state cimport Search, has_start
@@ -65,16 +68,30 @@ cdef bint has_any_start(const Search* search) noexcept nogil:
     return False
 
 
-cdef void search_by_chains(Subproblem* run, const double* start) noexcept nogil:
+cdef bint search_by_chains(Subproblem* run) noexcept nogil:
     cdef ChainSearch state
+    cdef bint is_discrete = run.features & HAS_DISCRETE
+    cdef const double* start = copy_of_best(run)
     create_chains(&state, run)
-    if start != NULL and may_go_on(run):
+    if is_discrete and may_go_on(run):
         repair_trial(&state)
         if has_any_start(run.search) and may_go_on(run):
             memcpy(run.trial, start, run.search.graph.size * sizeof(double))
             repair_trial(&state)
-    if may_go_on(run) and (start == NULL or wants_stages(run)):
+    if may_go_on(run) and (not is_discrete or wants_stages(run)):
         run_stages(run, schedule_of(run, &state))
+    doubt_unboundedness(run)
+    return True
+
+
+cdef bint applies(Subproblem* run) noexcept nogil:
+    return suits_chains(run)
+
+
+cdef Strategy ejection_chains() noexcept nogil:
+    return Strategy(
+        name="ejection chains", agents_can_run=False, applies=applies, search=search_by_chains
+    )
 
 
 cdef void begin_restart(

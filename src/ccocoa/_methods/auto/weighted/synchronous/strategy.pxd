@@ -1,6 +1,6 @@
-from ccocoa._methods.auto.state cimport Subproblem
+from ccocoa._methods.auto.state cimport Strategy
 
 
-# Search around the trial, with its prices, in a box. Both it and `start`, where the component
-# began, are first rounded and repaired.
-cdef void search_in_rounds(Subproblem* run, const double* start) noexcept nogil
+# Search around the trial, with its prices, in a box. It and any start are first rounded and
+# repaired.
+cdef Strategy synchronous_search() noexcept nogil

@@ -14,9 +14,11 @@ from ccocoa._kernels.random cimport FOR_POINTS, draw, stream, uniform
 from ccocoa._kernels.sums cimport Sums
 from ccocoa._kernels.values cimport anywhere, nearest
 from ccocoa._methods.auto.features cimport HAS_START
-from ccocoa._methods.auto.incumbent cimport find_sum_values, offer_trial
+from ccocoa._methods.auto.incumbent cimport (
+    copy_of_best, doubt_unboundedness, find_sum_values, offer_trial,
+)
 from ccocoa._methods.auto.stages cimport run_stages
-from ccocoa._methods.auto.state cimport Quality, Schedule, may_go_on
+from ccocoa._methods.auto.state cimport Quality, Schedule, Subproblem, may_go_on
 from ccocoa._methods.auto.weighted.penalties cimport wants_stages
 from ccocoa._methods.auto.weighted.synchronous.rounds cimport evaluate_point, run_round
 from ccocoa._methods.auto.weighted.synchronous.scales cimport measure_again, measure_scales
@@ -213,7 +215,8 @@ cdef Schedule schedule_of(const Subproblem* run, Agents* agents) noexcept nogil:
     )
 
 
-cdef void search_in_rounds(Subproblem* run, const double* start) noexcept nogil:
+cdef bint search_in_rounds(Subproblem* run) noexcept nogil:
+    cdef const double* start = copy_of_best(run)
     cdef Agents agents
     create_agents(&agents, run)
     if may_go_on(run):
@@ -223,3 +226,11 @@ cdef void search_in_rounds(Subproblem* run, const double* start) noexcept nogil:
         repair_trial(&agents)
     if may_go_on(run) and wants_stages(run):
         run_stages(run, schedule_of(run, &agents))
+    doubt_unboundedness(run)
+    return True
+
+
+cdef Strategy synchronous_search() noexcept nogil:
+    return Strategy(
+        name="synchronous search", agents_can_run=True, applies=NULL, search=search_in_rounds
+    )
