@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from unittest import mock
 
 import numpy as np
 
@@ -64,7 +63,5 @@ def spin_strip(seed, width, length):
     return edges, rows
 
 
-def without_exact_moves(problem, **options):
-    """Solve by all the default's other moves, which real agents do not have either."""
-    with mock.patch("ccocoa._methods.auto.method.as_agents", return_value=False):
-        return ccocoa.solve(problem, elimination=False, **options)
+def step_names(result):
+    return [step.name for step in result.steps]

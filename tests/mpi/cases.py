@@ -3,11 +3,10 @@
 import itertools
 import sys
 import time
-from unittest import mock
 
 import numpy as np
 import pytest
-from helpers import mixed_problem, random_arrays, spin_strip
+from helpers import mixed_problem, random_arrays, spin_strip, step_names
 from mpi4py import MPI
 
 import ccocoa
@@ -32,6 +31,9 @@ def compare(problem, partition=None, methods=METHODS, seed=None, **options):
         assert ours.x.tobytes() == expected.x.tobytes(), (method, ours.seed)
         assert facts(ours) == facts(expected), (method, ours.seed, facts(ours), facts(expected))
         assert [h[:3] for h in ours.history] == [h[:3] for h in expected.history]
+        assert ours.counts_are_exact == expected.counts_are_exact
+        for step, same in zip(ours.steps, expected.steps, strict=True):
+            assert step._replace(seconds=0) == same._replace(seconds=0), (method, ours.seed)
     return ours
 
 
@@ -127,12 +129,12 @@ def descents():
         compare(wavy, np.arange(21) % COMM.size, auto, elimination=elimination)
     compare(wavy, methods=auto, x0=np.ones(21), fixed={"x[3]": 0.5})
 
-    (edges, rows), (more_edges, more_rows) = spin_strip(0, 20, 20), spin_strip(1, 20, 30)
+    (edges, rows), (more_edges, more_rows) = spin_strip(0, 20, 20), spin_strip(1, 24, 25)
     glasses = Problem.from_edges(
         np.vstack([edges, more_edges + 400]), np.vstack([rows, more_rows]), (-1, 1)
     )
-    with mock.patch("ccocoa._methods.auto.method.as_agents", return_value=False):
-        compare(glasses, rng.integers(0, COMM.size, 1000), auto, elimination=False)  # they merge
+    merged = compare(glasses, rng.integers(0, COMM.size, 1000), auto)
+    assert "annealing and merging" in step_names(merged)
 
 
 def new_kinds():

@@ -4,9 +4,28 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import without_exact_moves as anneal
+from helpers import step_names
 
+import ccocoa
 from ccocoa import Problem
+
+
+def widen(problem, name):
+    """Tie to a variable a clique that costs 0 at best, and that no elimination could take."""
+    clique = [f"{name}_{k}" for k in range(26)]
+    for each in clique:
+        problem.add_variable(each, values=(0, 1))
+    for pair in itertools.combinations(clique, 2):
+        problem.add_table(pair, (1 if problem.sense == "min" else -1) * (1 - np.eye(2)))
+    costs = np.outer(np.ones(len(problem.variable(name).values)), [0, 1])
+    problem.add_table([name, clique[0]], costs if problem.sense == "min" else -costs)
+    return problem
+
+
+def anneal(problem, **options):
+    result = ccocoa.solve(problem, **options)
+    assert "table annealing" in step_names(result)
+    return result
 
 
 def random_terms(rng, sizes, forbids):
@@ -21,13 +40,13 @@ def random_terms(rng, sizes, forbids):
     return terms
 
 
-def as_problem(sizes, terms, sense="min"):
+def as_problem(sizes, terms, sense="min", is_wide=False):
     problem = Problem(sense)
     for i, size in enumerate(sizes):
         problem.add_variable(f"x{i}", values=range(size))
     for scope, table in terms:
         problem.add_table([f"x{i}" for i in scope], table if sense == "min" else -table)
-    return problem
+    return problem if is_wide else widen(problem, "x0")
 
 
 def least_cost(sizes, terms):
@@ -39,7 +58,7 @@ def planted_colouring(size, colours, edges, penalty=1.0):
     rng = np.random.default_rng(0)
     pairs = {(i, j) for i, j in rng.integers(0, size, (edges, 2)).tolist() if (i - j) % colours}
     terms = [(list(pair), np.diag(np.full(colours, penalty))) for pair in sorted(pairs)]
-    return as_problem([colours] * size, terms)
+    return as_problem([colours] * size, terms, is_wide=True)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -68,7 +87,7 @@ def test_formulas_functions_quadratics_and_fixed_variables_reach_the_optimum(see
         total = total + 3 * abs(grid[j] - 2 * grid[i] - b)
     problem.add_constraint(lambda p, q, r: 9 * ((p + 2 * q + r) % 3), ["x4", "x0", "x2"])
     total = total + 9 * ((grid[4] + 2 * grid[0] + grid[2]) % 3)
-    assert anneal(problem, seed=seed).cost == pytest.approx(total.min())
+    assert anneal(widen(problem, "x0"), seed=seed).cost == pytest.approx(total.min())
 
 
 @pytest.mark.parametrize("penalty", [500, 1e9, np.inf])
@@ -103,7 +122,9 @@ def test_a_penalty_too_large_to_add_and_subtract_loses_no_small_cost():
     rng, sizes = np.random.default_rng(3), [3] * 5
     terms = [([i], rng.uniform(0, 1, 3)) for i in range(5)]
     terms += [([i, (i + 1) % 5], 1e30 * np.eye(3)) for i in range(5)]
-    assert anneal(as_problem(sizes, terms), seed=0).cost == pytest.approx(least_cost(sizes, terms))
+    result = ccocoa.solve(as_problem(sizes, terms), seed=0)
+    assert step_names(result) == ["first pass", "annealing", "local descent"]
+    assert result.cost == pytest.approx(least_cost(sizes, terms))
 
 
 @pytest.mark.parametrize("penalty", [1.0, np.inf])
@@ -120,6 +141,10 @@ def test_threads_and_other_components_change_nothing():
     sizes = rng.integers(2, 12, 40)
     terms = random_terms(rng, sizes, forbids=True)
     alone = anneal(as_problem(sizes, terms), seed=1, effort=0.05, threads=1)
-    others = [(scope + 40, 1000 * table) for scope, table in terms]
-    both = anneal(as_problem([*sizes, *sizes], terms + others), seed=1, effort=0.05, threads=2)
-    assert both.x[:40].tolist() == alone.x.tolist()
+    problem = as_problem(sizes, terms)
+    for i, size in enumerate(sizes):
+        problem.add_variable(f"y{i}", values=range(size))
+    for scope, table in terms:
+        problem.add_table([f"y{i}" for i in scope], 1000 * table)
+    both = anneal(problem, seed=1, effort=0.05, threads=2)
+    assert both.x[: len(alone.x)].tolist() == alone.x.tolist()
