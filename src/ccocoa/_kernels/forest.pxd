@@ -1,9 +1,9 @@
 from libc.stdint cimport int32_t, int64_t
 
 from ccocoa._kernels.arena cimport Arena
+from ccocoa._kernels.comm.traffic cimport Traffic, count_rounds, send
 from ccocoa._kernels.graph cimport Graph
 from ccocoa._kernels.sums cimport Sums
-from ccocoa._kernels.comm.traffic cimport Traffic, send
 
 
 cdef struct Tree:
@@ -38,4 +38,4 @@ cdef inline void count_tree_sum(
 ) noexcept nogil:
     """Count the messages and rounds that take sums up a tree, and the totals back down."""
     send(traffic, kind, 2 * tree.remote_links, numbers)
-    traffic.rounds += 2 * tree.depth
+    count_rounds(traffic, 2 * tree.depth)

@@ -5,7 +5,7 @@ from ccocoa._kernels.comm.communicator cimport Budget, Expense, count_sums
 from ccocoa._kernels.comm.endpoint cimport Endpoint
 from ccocoa._kernels.comm.kinds cimport SUM, VALUE
 from ccocoa._kernels.comm.network cimport LEAST_OF_DOUBLES, SUM_OF_INTEGERS, Network, is_ghost
-from ccocoa._kernels.comm.traffic cimport send
+from ccocoa._kernels.comm.traffic cimport count_rounds, send, send_mixed
 from ccocoa._kernels.exact cimport LIMBS, add_term, finish_sum
 from ccocoa._kernels.sums cimport Sums
 
@@ -32,7 +32,7 @@ cdef void tell_neighbours(Communicator* comm, Items items) noexcept nogil:
         return
     if not budget.is_spent:
         send(comm.traffic, VALUE, comm.graph.remote_links, items.count)
-        comm.traffic.rounds += 1
+        count_rounds(comm.traffic, 1)
     tell_class(comm, items, Speakers(colour=-1, are_general=False))
 
 
@@ -47,7 +47,7 @@ cdef bint begin_sweep(Communicator* comm, bint is_general, Py_ssize_t numbers) n
     if not is_general:
         links = comm.graph.remote_links - links
     send(comm.traffic, VALUE, links, numbers)
-    comm.traffic.rounds += comm.colours[is_general]
+    count_rounds(comm.traffic, comm.colours[is_general])
     return True
 
 
@@ -57,7 +57,7 @@ cdef bint begin_waves(Communicator* comm, Py_ssize_t numbers) noexcept nogil:
         return False
     send(comm.traffic, VALUE, comm.graph.remote_links, numbers)
     send(comm.traffic, VALUE, comm.graph.remote_links, 1)
-    comm.traffic.rounds += <int64_t>expense.rounds
+    count_rounds(comm.traffic, <int64_t>expense.rounds)
     return True
 
 
@@ -126,9 +126,8 @@ cdef void send_sum_round(Communicator* comm, ExactSum* totals, double* maxima) n
     if may_send(comm, comm.budget.sum_round) and endpoint != NULL:
         endpoint.add_up_sums(endpoint.agent, totals, maxima)
     if not comm.budget.is_spent:
-        comm.traffic.counts[<int>SUM] += 2 * comm.sum_trees.links
-        comm.traffic.sizes[<int>SUM] += 2 * comm.sum_trees.numbers
-        comm.traffic.rounds += 2 * comm.sum_trees.depth
+        send_mixed(comm.traffic, SUM, 2 * comm.sum_trees.links, 2 * comm.sum_trees.numbers)
+        count_rounds(comm.traffic, 2 * comm.sum_trees.depth)
 
 
 cdef void add_up_sums(Communicator* comm, double* values) noexcept nogil:

@@ -17,8 +17,8 @@ from ccocoa._kernels.comm.yoyo import elect
 from ccocoa._kernels.graph import CompiledGraph
 
 
-class Census(NamedTuple):
-    """Totals of one component, in the order of the struct in `organising.pxd`."""
+class Summary(NamedTuple):
+    """Totals of one component, in the order of the struct in `summary.pxd`."""
 
     root: int
     agents: int
@@ -42,7 +42,7 @@ class Topology(NamedTuple):
     hosts: Indices  # by variable
     depths: Indices  # by variable: of its agent in the tree
     parents: Indices  # likewise; -1 at a root
-    censuses: NDArray[np.int64]  # a row for each component
+    summaries: NDArray[np.int64]  # a row for each component
 
 
 def tree_node_of(group: SumGroup, host: int) -> TreeNode:

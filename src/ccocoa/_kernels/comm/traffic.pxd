@@ -1,6 +1,7 @@
 """What a run has sent, by kind of message. Each method numbers its own kinds."""
 
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 
 cdef enum:
     MOST_KINDS = 16
@@ -36,6 +37,23 @@ cdef inline void add_alongside(Traffic* traffic, const Traffic* other) noexcept 
     for kind in range(MOST_KINDS):
         send_mixed(traffic, kind, other.counts[kind], other.sizes[kind])
     traffic.rounds = max(traffic.rounds, other.rounds)
+
+
+cdef inline void add_afterwards(Traffic* traffic, const Traffic* other) noexcept nogil:
+    cdef int64_t rounds = traffic.rounds + other.rounds
+    add_alongside(traffic, other)
+    traffic.rounds = rounds
+
+
+cdef inline void resume_at_round(Traffic* traffic, int64_t rounds) noexcept nogil:
+    """For a copy of a run, which takes up the original's count."""
+    traffic.rounds = rounds
+
+
+cdef inline Traffic no_traffic() noexcept nogil:
+    cdef Traffic traffic
+    memset(&traffic, 0, sizeof(Traffic))
+    return traffic
 
 
 cdef inline int64_t message_count(const Traffic* traffic) noexcept nogil:

@@ -39,7 +39,7 @@ class AgentKernel:
     def refine(
         self,
         *,
-        census: NDArray[np.int64],
+        summary: NDArray[np.int64],
         size: int,
         links: int,
         features: int,

@@ -6,6 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t, uint8_t
 from ccocoa._kernels.arena cimport release, take_zeroed
 from ccocoa._kernels.comm.agent cimport AgentEndpoint
 from ccocoa._kernels.comm.endpoint cimport Speakers
+from ccocoa._kernels.comm.summary cimport BudgetLimits, Summary, adopt_summary
 from ccocoa._kernels.factors cimport CompiledFactors, Factors
 from ccocoa._kernels.forest cimport Forest, Tree
 from ccocoa._kernels.graph cimport CompiledGraph, Graph
@@ -15,7 +16,7 @@ from ccocoa._kernels.sums cimport CompiledSums, Sums
 from ccocoa._kernels.values cimport nearest
 from ccocoa._methods.auto.exact.trees cimport is_small_tree
 from ccocoa._methods.auto.features cimport HAS_SUMS, descends_first, find_features
-from ccocoa._methods.auto.organising cimport Census, Limits, adopt_census
+from ccocoa._methods.auto.organising cimport connect
 from ccocoa._methods.auto.refinement cimport refine
 from ccocoa._methods.auto.state cimport Subproblem
 from ccocoa._methods.plus.general_pass cimport measure_spreads
@@ -112,8 +113,8 @@ cdef class AgentKernel:
         measure_spreads(&self.search)
 
     def refine(
-        self, *, const int64_t[::1] census, int64_t size, int64_t links,
-        int features, Py_ssize_t sum_levels, Limits limits, double effort, bint is_warm,
+        self, *, const int64_t[::1] summary, int64_t size, int64_t links,
+        int features, Py_ssize_t sum_levels, BudgetLimits limits, double effort, bint is_warm,
     ):
         """Return the status, the violation, and the rounds that the first pass may have taken."""
         cdef Subproblem* run = &self.run
@@ -125,8 +126,9 @@ cdef class AgentKernel:
         if not features & HAS_SUMS:
             self.search.sums = NULL
         run.effort.factor, run.effort.end_time = effort, INFINITY
-        adopt_census(run, &self.tree, <const Census*>&census[0], limits, True)
-        if is_small_tree(run) and (<const Census*>&census[0]).agents == size:
+        connect(run)
+        adopt_summary(&run.comm, &self.tree, <const Summary*>&summary[0], limits, True)
+        if is_small_tree(run) and (<const Summary*>&summary[0]).agents == size:
             run.depths = &depths[0]
         with nogil:
             refine(run, NULL)

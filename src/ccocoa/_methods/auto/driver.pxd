@@ -1,8 +1,8 @@
 from cpython.object cimport PyObject
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
+from ccocoa._kernels.comm.summary cimport BudgetLimits, Summary
 from ccocoa._kernels.factors cimport Factors
-from ccocoa._methods.auto.organising cimport Census, Limits
 from ccocoa._methods.auto.steps cimport MOST_STEPS, StepTotal
 from ccocoa._methods.plus.state cimport Search
 
@@ -31,8 +31,8 @@ cdef struct Request:
     const int32_t* depths  # likewise
     const int32_t* hosts
     const int32_t* parents
-    const Census* censuses
-    Limits limits
+    const Summary* summaries
+    BudgetLimits limits
 
     Milestone milestones[MOST_MILESTONES]
     Py_ssize_t milestone_count

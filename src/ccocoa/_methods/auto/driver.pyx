@@ -11,7 +11,11 @@ from libc.string cimport memcpy, memset
 from ccocoa._kernels.arena cimport release, take, take_zeroed
 from ccocoa._kernels.comm.kinds cimport KINDS, VALUE
 from ccocoa._kernels.comm.network cimport is_ghost, most_over, sum_over
-from ccocoa._kernels.comm.traffic cimport Traffic, add_alongside, message_count, send
+from ccocoa._kernels.comm.summary cimport adopt_summary
+from ccocoa._kernels.comm.traffic cimport (
+    Traffic, add_afterwards, add_alongside, count_rounds, message_count, no_traffic,
+    resume_at_round, send,
+)
 from ccocoa._kernels.components cimport (
     Component, Components, cut_component, end_component, find_components, gather, pick, spans_parts,
 )
@@ -28,7 +32,7 @@ from ccocoa._methods.auto.features cimport (
     HAS_GENERAL, HAS_NO_BOX, HAS_SUMS, descends_first, find_features,
 )
 from ccocoa._methods.auto.gathered cimport may_gather
-from ccocoa._methods.auto.organising cimport adopt_census, count_election
+from ccocoa._methods.auto.organising cimport connect, count_election
 from ccocoa._methods.auto.refinement cimport refine
 from ccocoa._methods.auto.state cimport Effort, Subproblem
 from ccocoa._methods.auto.steps cimport StepLog, StepTotal, add_log, clear_log, total_steps
@@ -139,7 +143,7 @@ cdef void note_improvement(void* listener) noexcept nogil:
     publish(worker)
     for number in range(driver.search.threads):
         add_alongside(&since, &driver.workers[number].traffic)
-    since.rounds = worker.search.traffic.rounds
+    resume_at_round(&since, worker.search.traffic.rounds)
     note_progress(driver, whole_cost(driver, driver.search.x), &since)
 
 
@@ -169,7 +173,7 @@ cdef void enter_component(Worker* worker, Py_ssize_t c, Watch* watch, int thread
     if not worker.driver.is_second_visit:
         search.start = <double*>gather(component, whole.start, sizeof(double), &search.arena)
     search.colour = <int32_t*>gather(component, whole.colour, sizeof(int32_t), &search.arena)
-    if worker.driver.request.censuses != NULL:
+    if worker.driver.request.summaries != NULL:
         search.level = <int32_t*>gather(component, whole.level, sizeof(int32_t), &search.arena)
     if whole.factors == NULL:
         return
@@ -184,20 +188,21 @@ cdef void enter_component(Worker* worker, Py_ssize_t c, Watch* watch, int thread
         responder.evaluator.watch, responder.evaluator.worker = watch, number
 
 
-cdef void take_census(const Request* request, Subproblem* run) noexcept nogil:
+cdef void hold_election(const Request* request, Subproblem* run) noexcept nogil:
     cdef const Graph* graph = run.search.graph
     cdef Py_ssize_t i = 0
-    if request.censuses == NULL:
+    if request.summaries == NULL:
         count_election(run)
         return
     # A rank that holds none of the component takes part all the same.
     cdef int64_t group = request.group_of[identity_of(graph, 0)] if graph.size > 0 else 0
-    cdef const Census* census = request.censuses + most_over(graph.network, group)
-    while i < graph.size and (identity_of(graph, i) != census.root or is_ghost(graph.network, i)):
+    cdef const Summary* summary = request.summaries + most_over(graph.network, group)
+    while i < graph.size and (identity_of(graph, i) != summary.root or is_ghost(graph.network, i)):
         i += 1
     run.comm.host_of, run.comm.parent_of = request.hosts, request.parents
-    adopt_census(run, <Tree*>run.tree, census, request.limits, i < graph.size)
-    if is_small_tree(run) and census.agents == run.tree.size:
+    connect(run)
+    adopt_summary(&run.comm, <Tree*>run.tree, summary, request.limits, i < graph.size)
+    if is_small_tree(run) and summary.agents == run.tree.size:
         run.depths = <int32_t*>pick(
             request.depths, graph.identity, graph.size, sizeof(int32_t), &run.search.arena
         )
@@ -238,7 +243,7 @@ cdef void refine_component(
     # Working out the whole cost pays only for a component that is most of the problem.
     if part > 0.5 and (driver.search.graph.network == NULL or spans_parts(&driver.components, c)):
         run.improved, run.listener = note_improvement, worker
-    if spans_parts(&driver.components, c) and driver.request.censuses == NULL:
+    if spans_parts(&driver.components, c) and driver.request.summaries == NULL:
         run.gatherer = driver.request.gatherer
     enter_component(worker, c, watch, threads)
     if not run.features & (HAS_GENERAL | HAS_SUMS | HAS_NO_BOX):
@@ -248,12 +253,12 @@ cdef void refine_component(
         &worker.search.arena,
     )
     if not worker.search.arena.failed:
-        take_census(driver.request, &run)
+        hold_election(driver.request, &run)
         refine(&run, log_of(worker))
         if run.comm.budget.left.rounds < INFINITY and run.comm.as_agents:
-            worker.search.traffic.rounds += <int64_t>min(
+            count_rounds(&worker.search.traffic, <int64_t>min(
                 run.comm.budget.pass_rounds, driver.search.traffic.rounds
-            )
+            ))
         publish(worker)
         if component.sum_members != NULL:
             for k in range(component.sums.count):
@@ -338,22 +343,21 @@ cdef void refine_components(Driver* driver) noexcept nogil:
 
 cdef void collect_results(Driver* driver) noexcept nogil:
     cdef Search* search = driver.search
-    cdef int64_t rounds = search.traffic.rounds
+    cdef Traffic refining = no_traffic()
     cdef const Worker* worker
     cdef int number
-    search.traffic.rounds = 0
     for number in range(search.threads):
         worker = driver.workers + number
-        add_alongside(&search.traffic, &worker.traffic)
+        add_alongside(&refining, &worker.traffic)
         search.ran_out_of_steps |= worker.ran_out_of_steps
         search.arena.failed |= worker.ran_out_of_memory
         driver.request.used_all_time |= worker.used_all_time
         driver.request.used_budget |= worker.used_budget
         driver.request.is_unbounded |= worker.is_unbounded
-    if driver.request.censuses != NULL and driver.request.limits.rounds < INFINITY:
-        search.traffic.rounds = max(search.traffic.rounds, rounds)  # each has added its own pass
+    if driver.request.summaries != NULL and driver.request.limits.rounds < INFINITY:
+        add_alongside(&search.traffic, &refining)  # each has added its own pass
     else:
-        search.traffic.rounds += rounds
+        add_afterwards(&search.traffic, &refining)
     driver.request.used_budget = most_over(search.graph.network, driver.request.used_budget)
     search.ran_out_of_steps = most_over(search.graph.network, search.ran_out_of_steps)
     driver.request.used_all_time = most_over(search.graph.network, driver.request.used_all_time)
@@ -399,7 +403,7 @@ cdef bint survey(Driver* driver) noexcept nogil:
     cdef const Forest* forest = &driver.components.forest
     cdef Py_ssize_t i, sitting_out = 0
     driver.components = find_components(
-        search.graph, search.factors, search.sums, driver.request.censuses != NULL, &search.arena
+        search.graph, search.factors, search.sums, driver.request.summaries != NULL, &search.arena
     )
     driver.features = find_features(search, forest, driver.request.is_doubtful, &search.arena)
     if search.arena.failed:
@@ -477,7 +481,7 @@ cdef void run_search(Search* search, Request* request) noexcept nogil:
     search.is_warm = request.refines and request.colours != NULL and request.colours[0] != NO_COLOUR
     cdef bint wants_colours = request.colours != NULL and request.colours[0] < 0
     if search.start != NULL and (search.is_warm or not needs_pass):
-        search.traffic.rounds += 1  # the pass counts the start's hop itself
+        count_rounds(&search.traffic, 1)  # the pass counts the start's hop itself
     if needs_pass and search.is_warm and search.factors != NULL:
         measure_spreads(search)
     request.has_passed = needs_pass and not search.is_warm

@@ -7,13 +7,13 @@ from libc.string cimport memset
 
 from ccocoa._kernels.arena cimport release
 from ccocoa._kernels.comm.kinds cimport KINDS
+from ccocoa._kernels.comm.summary cimport Summary
 from ccocoa._kernels.comm.traffic cimport by_kind
 from ccocoa._kernels.factors cimport CompiledFactors
 from ccocoa._kernels.graph cimport CompiledGraph
 from ccocoa._kernels.monitor cimport Monitor
 from ccocoa._kernels.sums cimport CompiledSums
 from ccocoa._methods.auto.driver cimport Milestone, Request, run_search
-from ccocoa._methods.auto.organising cimport Census
 from ccocoa._methods.auto.steps cimport StepTotal
 from ccocoa._methods.plus.state cimport Search
 
@@ -50,7 +50,7 @@ def search(
     With a `topology` and `limits`, the search keeps to rounds.
     """
     cdef const int32_t[::1] group_of, depths, hosts, parents
-    cdef const int64_t[:, ::1] censuses
+    cdef const int64_t[:, ::1] summaries
     cdef Search state
     cdef Request request
     cdef Milestone* milestones = request.milestones
@@ -72,10 +72,10 @@ def search(
         if general_factors is not None:
             state.factors, request.all_factors = &general_factors.factors, &all_factors.factors
         if topology is not None:
-            group_of, censuses, request.limits = topology.group_of, topology.censuses, limits
+            group_of, summaries, request.limits = topology.group_of, topology.summaries, limits
             depths, hosts, parents = topology.depths, topology.hosts, topology.parents
             request.depths, request.hosts, request.parents = &depths[0], &hosts[0], &parents[0]
-            request.group_of, request.censuses = &group_of[0], <const Census*>&censuses[0, 0]
+            request.group_of, request.summaries = &group_of[0], <const Summary*>&summaries[0, 0]
     request.refines, request.effort = refines, 1 if effort is None else effort
     request.fills_time = effort is None and monitor.watch.time_limit < INFINITY
     if topology is not None and min(limits.values()) < INFINITY:

@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memset
 
 from ccocoa._kernels.arena cimport release, take
 from ccocoa._kernels.comm.network cimport SUM_OF_INTEGERS, Network, most_over, sum_over
-from ccocoa._kernels.comm.traffic cimport Traffic, add_alongside
+from ccocoa._kernels.comm.traffic cimport add_alongside, no_traffic, resume_at_round
 from ccocoa._kernels.factors cimport CompiledFactors, Factors
 from ccocoa._kernels.forest cimport Tree
 from ccocoa._kernels.graph cimport CompiledGraph, Graph
@@ -61,7 +61,8 @@ cdef void read_status(const Subproblem* run, Status* status) noexcept nogil:
 cdef void write_status(Subproblem* run, const Status* status) noexcept nogil:
     run.best, run.effort, run.search.watch.fraction = status.best, status.effort, status.fraction
     run.features, run.confirmations = <int>status.features, status.confirmations
-    run.search.traffic.rounds, run.search.ran_out_of_steps = status.rounds, status.ran_out_of_steps
+    resume_at_round(&run.search.traffic, status.rounds)
+    run.search.ran_out_of_steps = status.ran_out_of_steps
     run.is_converged, run.is_unbounded = status.is_converged, status.is_unbounded
     run.is_solved = status.is_solved
 
@@ -75,8 +76,8 @@ cdef void share_status(Copy* copy, bint is_first) noexcept nogil:
     if is_first:
         read_status(&copy.run, &status)
         add_alongside(&part.traffic, &copy.search.traffic)
-        memset(&copy.search.traffic, 0, sizeof(Traffic))
-        copy.search.traffic.rounds = status.rounds
+        copy.search.traffic = no_traffic()
+        resume_at_round(&copy.search.traffic, status.rounds)
     network.reduce(network.link, &status, sizeof(Status) // sizeof(int64_t), SUM_OF_INTEGERS)
     write_status(copy.part, &status)
 

@@ -53,8 +53,10 @@ def _reconcile(options: dict[str, Any]) -> dict[str, Any]:
 
 def indivisible_variables(model: Model, options: Mapping[str, Any]) -> NDArray[np.bool_]:
     """Mark the variables whose components `auto` cannot refine on several parts at once."""
-    if options["as_agents"] and (model.hosts != np.arange(model.size)).any():
-        return np.ones(model.size, np.bool_)  # an agent's variables are one component
+    # An agent's variables are one component, and a descent on formulas needs the agents' tree.
+    has_groups = (model.hosts != np.arange(model.size)).any()
+    if options["as_agents"] and (has_groups or not model.is_quadratic):
+        return np.ones(model.size, np.bool_)
     marks = np.full(model.size, model.sums is not None)
     is_plain = model.is_quadratic and (np.abs(model.bounds) < ENDLESS).all()
     if model.sums is None and not is_plain:

@@ -1,15 +1,15 @@
 """What a component's agents find out before they refine it."""
 
-from libc.math cimport INFINITY, floor
-from libc.stdint cimport int32_t, uint8_t
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from ccocoa._kernels.arena cimport take
 from ccocoa._kernels.comm.budget cimport charge, cost_exchanges, cost_sweeps, has_room
-from ccocoa._kernels.comm.communicator cimport Communicator, Expense, SumTrees
+from ccocoa._kernels.comm.communicator cimport Communicator, Expense
 from ccocoa._kernels.comm.exchange cimport add_up, doubles, tell_neighbours
 from ccocoa._kernels.comm.kinds cimport TREE
 from ccocoa._kernels.comm.network cimport is_ghost
-from ccocoa._kernels.comm.traffic cimport send
+from ccocoa._kernels.comm.traffic cimport count_rounds, send
 from ccocoa._kernels.exact cimport ExactSum, clear_sum
 from ccocoa._kernels.factors cimport create_evaluator
 from ccocoa._kernels.graph cimport Graph, degree, remote_degree
@@ -35,28 +35,6 @@ cdef void connect(Subproblem* run) noexcept nogil:
     comm.budget.on_overrun, comm.budget.context = keep_last_answer, run
 
 
-cdef void adopt_census(
-    Subproblem* run, Tree* tree, const Census* census, Limits limits, bint counts_tree
-) noexcept nogil:
-    cdef double messages = limits.messages_per_link
-    if messages < INFINITY:
-        messages = floor(messages * (census.links + census.sum_links))
-    run.comm.as_agents = True
-    tree.depth, tree.remote_links = census.depth, counts_tree * (census.agents - 1)
-    run.comm.sum_trees = SumTrees(
-        links=census.sum_links, depth=census.sum_depth, numbers=census.sum_numbers
-    )
-    send(&run.search.traffic, TREE, counts_tree * census.election_messages, 2)
-    run.search.traffic.rounds += census.election_rounds
-    run.comm.budget.is_limited = messages < INFINITY or limits.rounds < INFINITY
-    run.comm.budget.pass_rounds = 1  # for the start
-    run.comm.budget.left = Expense(
-        messages=messages, rounds=limits.rounds - census.election_rounds - 1
-    )
-    run.comm.budget.links = census.links
-    run.comm.budget.tree_sum = Expense(messages=2 * (census.agents - 1), rounds=2 * census.depth)
-
-
 cdef void count_election(Subproblem* run) noexcept nogil:
     """Count one trip along every link and back, which is most of any election."""
     cdef Search* search = run.search
@@ -69,7 +47,7 @@ cdef void count_election(Subproblem* run) noexcept nogil:
         &search.traffic, TREE,
         search.graph.remote_links + 2 * run.comm.sum_trees.links + run.tree.remote_links, 2,
     )
-    search.traffic.rounds += 3 * run.tree.depth
+    count_rounds(&search.traffic, 3 * run.tree.depth)
 
 
 cdef void count_general(Subproblem* run) noexcept nogil:
@@ -170,7 +148,9 @@ cdef bint colour_late(Subproblem* run) noexcept nogil:
         messages=(1 + run.comm.budget.hop) * run.comm.budget.links,
         rounds=run.comm.budget.hop + run.tree.size,
     )
-    if run.comm.budget.is_limited and not (has_room(&run.comm, most, 1) and charge(&run.comm, most)):
+    if run.comm.budget.is_limited and not (
+        has_room(&run.comm, most, 1) and charge(&run.comm, most)
+    ):
         run.comm.budget.has_cut = True
         return False
     if search.factors != NULL:

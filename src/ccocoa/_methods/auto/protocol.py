@@ -10,7 +10,7 @@ import numpy as np
 
 from ccocoa._arrays import Floats
 from ccocoa._kernels.comm.messenger import Message, Messenger, out_of_step
-from ccocoa._kernels.comm.topology import Census, tree_node_of
+from ccocoa._kernels.comm.topology import Summary, tree_node_of
 from ccocoa._kernels.comm.yoyo_agent import Aggregate, elect
 from ccocoa._methods.auto.agent_kernel import AgentKernel
 from ccocoa._methods.auto.landscape import doubtful_variables
@@ -151,7 +151,7 @@ class Run:
     def _refine(self, whole: Aggregate, has_start: bool, is_warm: bool) -> None:
         max_rounds, effort = self._options["max_rounds"], self._options["effort"]
         rounds = math.inf if max_rounds is None else max_rounds
-        census = Census(
+        summary = Summary(
             0, whole.agents, whole.depth, whole.links, whole.sum_links, whole.sum_depth,
             whole.sum_numbers, whole.election_messages, whole.clock + whole.depth,
         )  # fmt: skip
@@ -160,7 +160,7 @@ class Run:
         find_colours = functools.partial(self._run_nodes, has_start, "colours")
         self._kernel.link.connect(self._messenger, find_colours)
         status, self.violation, pass_rounds = self._kernel.refine(
-            census=np.array(census, np.int64),
+            summary=np.array(summary, np.int64),
             size=whole.variables,
             links=whole.degrees,
             features=whole.features,
@@ -169,7 +169,7 @@ class Run:
             effort=1.0 if effort is None else effort,
             is_warm=is_warm,
         )
-        if census.election_rounds + pass_rounds > rounds:
+        if summary.election_rounds + pass_rounds > rounds:
             raise OptionError(
                 f"max_rounds is {max_rounds:,}, and the election and first pass may take more"
             )

@@ -5,7 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ccocoa._arrays import Indices
-from ccocoa._kernels.comm.topology import Census, SumGroup, Topology, group_sums, simulate_elections
+from ccocoa._kernels.comm.topology import (
+    SumGroup,
+    Summary,
+    Topology,
+    group_sums,
+    simulate_elections,
+)
 from ccocoa._model.model import Model
 from ccocoa.errors import OptionError
 
@@ -63,7 +69,7 @@ def topology_of(model: Model) -> Topology:
 
 def overheads_of(model: Model) -> Overheads:
     topology = topology_of(model)
-    totals = Census(*topology.censuses.sum(axis=0).tolist())
+    totals = Summary(*topology.summaries.sum(axis=0).tolist())
     is_private = any(block.owner >= 0 for block in model.blocks)
     each = _PASS_MESSAGES + _PRIVATE_MESSAGES * is_private + (model.start is not None)
     return Overheads(

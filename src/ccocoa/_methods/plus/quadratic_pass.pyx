@@ -13,7 +13,7 @@ from libc.stdint cimport int32_t, int64_t
 from ccocoa._kernels.arena cimport Arena, new_arena, release, take, take_zeroed
 from ccocoa._kernels.comm.kinds cimport COST_MAP, LEANING, LEVEL, PRIORITY, SET_VALUE
 from ccocoa._kernels.comm.network cimport Network, is_ghost, most_over, refresh_ghosts
-from ccocoa._kernels.comm.traffic cimport send
+from ccocoa._kernels.comm.traffic cimport count_rounds, send
 from ccocoa._kernels.graph cimport (
     CompiledGraph, Graph, clamp, prefetch_neighbours, prefetch_row, prefetch_rows, remote_degree,
 )
@@ -300,13 +300,13 @@ cdef void time_broadcast(const Search* search, int32_t* sent, int32_t* heard) no
     parallel_for(hear_broadcast, &news, search.graph.size, 8 * GRAIN, search.threads)
 
 
-cdef void count_rounds(Search* search, const int32_t* clock) noexcept nogil:
+cdef void count_pass_rounds(Search* search, const int32_t* clock) noexcept nogil:
     cdef Py_ssize_t i
     cdef int32_t latest = 0
     for i in range(search.graph.size):
         if not sits_out(search, i) and not is_ghost(search.graph.network, i):
             latest = max(latest, clock[i])
-    search.traffic.rounds += most_over(search.graph.network, latest)
+    count_rounds(&search.traffic, most_over(search.graph.network, latest))
 
 
 cdef void rank_by(
@@ -345,7 +345,7 @@ cdef void colour_agents(Search* search) noexcept nogil:
     cdef int32_t* clock = <int32_t*>take_zeroed(&scratch, search.graph.size, sizeof(int32_t))
     rank_by(search, strength, clock, &scratch)
     if not search.arena.failed:
-        count_rounds(search, clock)
+        count_pass_rounds(search, clock)
     release(&scratch)
 
 
@@ -418,7 +418,7 @@ cdef void run_first_pass(Search* search) noexcept nogil:
         run_levels(&run, &scratch)
     search.arena.failed |= scratch.failed
     if not search.arena.failed:
-        count_rounds(search, run.clock)
+        count_pass_rounds(search, run.clock)
     release(&scratch)
 
 

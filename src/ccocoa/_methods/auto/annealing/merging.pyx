@@ -15,7 +15,7 @@ from ccocoa._kernels.arena cimport Arena, new_arena, release, take, take_zeroed
 from ccocoa._kernels.comm.communicator cimport count_sums
 from ccocoa._kernels.comm.kinds cimport COLOUR, TREE, VALUE
 from ccocoa._kernels.comm.network cimport most_over
-from ccocoa._kernels.comm.traffic cimport send
+from ccocoa._kernels.comm.traffic cimport count_rounds, send
 from ccocoa._kernels.graph cimport Graph
 from ccocoa._kernels.groups cimport group_by
 from ccocoa._kernels.monitor cimport should_stop
@@ -70,7 +70,7 @@ cdef void count_exchanges(
     cdef Search* search = whole.search
     cdef int64_t links = blocks.graph.start[blocks.graph.size] + 2 * blocks.tree_links
     send(&search.traffic, kind, times * min(links, search.graph.remote_links), numbers)
-    search.traffic.rounds += times * steps * (2 * blocks.most_reach + 1)
+    count_rounds(&search.traffic, times * steps * (2 * blocks.most_reach + 1))
 
 
 cdef void colour_blocks(Level* level) noexcept nogil:
@@ -182,7 +182,7 @@ cdef void merge(
     # Blocks learn their neighbours' patterns and strongest bonds, their leaders, and their bonds.
     count_exchanges(whole, fine, TREE, times=1, steps=1, numbers=2)
     count_exchanges(whole, fine, TREE, times=1, steps=1, numbers=1)
-    whole.search.traffic.rounds += level.blocks.most_reach
+    count_rounds(&whole.search.traffic, level.blocks.most_reach)
     count_exchanges(whole, &level.blocks, TREE, times=1, steps=1, numbers=2)
     count_sums(&whole.comm, 1)  # of the blocks
     if 0 < level.blocks.graph.size <= MOST_KEPT * fine.graph.size and (
