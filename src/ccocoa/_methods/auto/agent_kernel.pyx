@@ -16,7 +16,7 @@ from ccocoa._kernels.sums cimport CompiledSums, Sums
 from ccocoa._kernels.values cimport nearest
 from ccocoa._methods.auto.exact.trees cimport is_small_tree
 from ccocoa._methods.auto.features cimport HAS_SUMS, descends_first, find_features
-from ccocoa._methods.auto.organising cimport connect
+from ccocoa._methods.auto.preparation cimport connect
 from ccocoa._methods.auto.refinement cimport refine
 from ccocoa._methods.auto.state cimport Subproblem
 from ccocoa._methods.plus.general_pass cimport measure_spreads

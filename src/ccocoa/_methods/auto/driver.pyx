@@ -32,7 +32,7 @@ from ccocoa._methods.auto.features cimport (
     HAS_GENERAL, HAS_NO_BOX, HAS_SUMS, descends_first, find_features,
 )
 from ccocoa._methods.auto.gathered cimport may_gather
-from ccocoa._methods.auto.organising cimport connect, count_election
+from ccocoa._methods.auto.preparation cimport connect, count_election
 from ccocoa._methods.auto.refinement cimport refine
 from ccocoa._methods.auto.state cimport Effort, Subproblem
 from ccocoa._methods.auto.steps cimport StepLog, StepTotal, add_log, clear_log, total_steps
@@ -50,7 +50,7 @@ cdef double LARGE = 0.1  # a component with this fraction of the variables gets 
 # The small components together may take this fraction of a time limit however small they are, as
 # they have more overhead for each variable. What they leave goes to the large ones.
 cdef double LEAST_TIME_FOR_SMALL = 0.3
-cdef double HURRY = 0.25  # of the later components' time is kept for them on the first visit
+cdef double RESERVE = 0.25  # of the later components' time is kept for them on the first visit
 
 
 cdef struct Driver:
@@ -232,8 +232,8 @@ cdef void refine_component(
     run.search, run.tree = &worker.search, driver.components.forest.trees + c
     cdef double part = <double>run.tree.size / driver.search.graph.whole_size
     cdef double time_part = driver.end_fraction[turn]
-    if not driver.is_second_visit:  # a component is hurried only when time is really short
-        time_part = 1 - HURRY * (1 - time_part)
+    if not driver.is_second_visit:  # a component cools faster only when time is really short
+        time_part = 1 - RESERVE * (1 - time_part)
     effort.factor, effort.fills_time = driver.request.effort, driver.is_second_visit
     effort.has_second_visit = driver.request.fills_time
     effort.end_time = driver.began + time_part * (watch.time_limit - driver.began)

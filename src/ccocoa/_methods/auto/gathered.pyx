@@ -17,7 +17,7 @@ from ccocoa._kernels.local_costs cimport create_responders
 from ccocoa._kernels.monitor cimport Watch, should_stop
 from ccocoa._methods.auto.classes cimport classes_of
 from ccocoa._methods.auto.newton cimport descent
-from ccocoa._methods.auto.organising cimport connect
+from ccocoa._methods.auto.preparation cimport connect
 from ccocoa._methods.auto.state cimport Effort, Quality
 from ccocoa._methods.plus.state cimport Search, collect_inquiries
 
@@ -86,7 +86,7 @@ cdef News exchange_news(Copy* copy, News news) noexcept nogil:
     cdef Search* part = copy.part.search
     part.watch.fraction = max(part.watch.fraction, copy.watch.fraction)
     should_stop(part.watch, 0)
-    news = <News>most_over(part.graph.network, news)  # any exchange settles the verdict
+    news = <News>most_over(part.graph.network, news)  # any exchange brings one verdict
     copy.watch.wish = copy.watch.verdict = part.watch.verdict
     return news
 

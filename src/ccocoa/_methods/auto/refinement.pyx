@@ -19,10 +19,10 @@ from ccocoa._methods.auto.gathered cimport end_descents, proves_convex
 from ccocoa._methods.auto.incumbent cimport (
     assess, close_budget, copy_of_best, forget_trial_prices, load_start, offer_trial,
 )
-from ccocoa._methods.auto.organising cimport colour_late, form_classes, organise
 from ccocoa._methods.auto.plan cimport (
     ALWAYS, BOXED, CONSTRAINED, FREE, MIXED, OTHERWISE, SEARCHING, Plan, When, the_plan,
 )
+from ccocoa._methods.auto.preparation cimport colour_late, form_classes, prepare
 from ccocoa._methods.auto.state cimport Quality, Strategy, may_go_on
 from ccocoa._methods.auto.steps cimport close_steps, note_step, open_steps
 from ccocoa._methods.plus.state cimport Search
@@ -145,7 +145,7 @@ cdef void refine(Subproblem* run, StepLog* log) noexcept nogil:
     cdef int kind = class_of(run.features)
     if log != NULL:
         open_steps(log, run)
-    organise(run)
+    prepare(run)
     if kind == BOXED and not search.arena.failed:
         form_classes(run)
     if search.arena.failed:

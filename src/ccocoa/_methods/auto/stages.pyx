@@ -14,7 +14,7 @@ cdef enum:
 
 # A warm search begins this far into the cooling, where most of its start survives, and is shorter.
 cdef double WARM_PROGRESS = 0.5, WARM_LENGTH = 1 / 9.0, FEWEST_WARM_SWEEPS = 10
-# A stage is hurried only once it is this far behind the clock, so a hiccup changes no result.
+# A stage cools faster only once it is this far behind the clock, so a pause changes no result.
 cdef double GRACE = 0.1
 # Of the sweeps that a budget has room for, so many are kept for coming to rest; more where
 # that takes a descent.

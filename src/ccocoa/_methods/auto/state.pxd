@@ -1,4 +1,4 @@
-"""What the phases of refining one connected component have in common."""
+"""One connected component as its strategies see it, and what a strategy is."""
 
 from cpython.object cimport PyObject
 from libc.stdint cimport int32_t, int64_t, uint64_t, uint8_t
@@ -86,7 +86,7 @@ cdef struct Subproblem:
 cdef struct Schedule:
     # A way to search a component in stages, each of which ends in an answer.
     double stages, sweeps  # at the default effort
-    double longest  # the sweeps of a stage when there is time to spare; more would not charge
+    double longest  # the sweeps of a stage when there is time to spare; more would not pay
     Py_ssize_t confirmations  # stages that end at the best cost again, after which more seldom help
     void* state  # the strategy's own, which is handed to the three below
     void (*begin)(Subproblem* run, void* state, Py_ssize_t stage, uint64_t key) noexcept nogil

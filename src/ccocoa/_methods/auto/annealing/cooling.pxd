@@ -3,7 +3,7 @@
 With no stiffness, an agent takes its best response to a noisy field. With some it is *relaxed*: a
 spring holds it to the middle of its domain, so that it can lean to one side without going there,
 as in mean-field annealing, and it overshoots, as in successive over-relaxation. That needs far
-fewer sweeps, but replicas come out more alike, and all may miss a narrow valley.
+fewer sweeps, but replicas come out more alike, and all may miss a narrow basin.
 """
 
 from ccocoa._kernels.graph cimport Graph, is_discrete, is_finite_variable, value_count

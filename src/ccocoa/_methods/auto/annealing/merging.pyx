@@ -25,7 +25,7 @@ from ccocoa._methods.auto.annealing.blocks cimport Blocks, join_blocks, single_b
 from ccocoa._methods.auto.annealing.lanes cimport MOST_REPLICAS, Lanes, annealer
 from ccocoa._methods.auto.annealing.ranking cimport Ranking, rank, replicas_agree
 from ccocoa._methods.auto.gathered cimport run_gathered
-from ccocoa._methods.auto.organising cimport connect
+from ccocoa._methods.auto.preparation cimport connect
 from ccocoa._methods.auto.state cimport may_go_on
 from ccocoa._methods.plus.state cimport Search
 

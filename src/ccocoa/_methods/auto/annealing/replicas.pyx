@@ -50,10 +50,10 @@ cdef enum:
     # Up to this mean degree, as on lattices and chains, two answers differ in separate patches.
     PATCHY_DEGREE = 4
 
-# Replicas in one valley differ by what the quench has left to gain: a little of their cost. That
+# Replicas in one basin differ by what the quench has left to gain: a little of their cost. That
 # must also be little beside the range of all, as the cost may be mostly a penalty's constant,
 # unless it is lost in the lanes' rounding.
-cdef double SAME_VALLEY = 2e-5, SAME_IN_RANGE = 0.01, ROUNDING = 2e-7
+cdef double SAME_MINIMUM = 2e-5, SAME_IN_RANGE = 0.01, ROUNDING = 2e-7
 
 
 cdef enum Merging:
@@ -294,7 +294,7 @@ cdef bint agree_soon(Subproblem* run, Schedule schedule) noexcept nogil:
         if run.effort.used_all_time or not may_go_on(run):
             break
         margin = max(ROUNDING * fabs(costs[0]), min(
-            SAME_VALLEY * fabs(costs[0]), SAME_IN_RANGE * (costs[replicas.count - 1] - costs[0])
+            SAME_MINIMUM * fabs(costs[0]), SAME_IN_RANGE * (costs[replicas.count - 1] - costs[0])
         ))
         if costs[0] < least - margin:
             least, agreeing = costs[0], 0

@@ -11,7 +11,7 @@ cdef void offer_descent(Subproblem* run, Ending ending) noexcept nogil
 cdef void choose_finish(Subproblem* run) noexcept nogil
 
 # A large warm search that has found a better answer does without its last digits.
-cdef bint is_hurried(const Subproblem* run) noexcept nogil
+cdef bint ends_roughly(const Subproblem* run) noexcept nogil
 
 # Ways to take the trial downhill and offer it: by single moves, in a box without sums; and by
 # Newton's method, from near a minimum or from anywhere.

@@ -16,7 +16,7 @@ from ccocoa._methods.auto.state cimport Subproblem, may_go_on
 cdef enum:
     # Of more agents, a few creep on for a hundred sweeps. If a warm search has annealed its way to
     # a better answer, the last digits of the cost are not worth several times its messages.
-    MOST_UNHURRIED = 1000
+    MOST_EXACT = 1000
 
 
 cdef Ending descend_trial(Subproblem* run, Movers movers, bint is_near, bint final) noexcept nogil:
@@ -45,14 +45,14 @@ cdef void offer_descent(Subproblem* run, Ending ending) noexcept nogil:
     run.is_unbounded |= ending == DIVERGED
 
 
-cdef bint is_hurried(const Subproblem* run) noexcept nogil:
+cdef bint ends_roughly(const Subproblem* run) noexcept nogil:
     return (
-        run.search.is_warm and run.tree.size > MOST_UNHURRIED and run.general_count == 0
+        run.search.is_warm and run.tree.size > MOST_EXACT and run.general_count == 0
         and run.effort.factor <= 1 and not run.effort.fills_time
     )
 
 
-cdef void finish_in_a_hurry(Subproblem* run) noexcept nogil:
+cdef void finish_roughly(Subproblem* run) noexcept nogil:
     offer_trial(run, may_go_on(run) and descend_roughly(run, run.trial))
 
 
@@ -86,4 +86,4 @@ cdef void choose_finish(Subproblem* run) noexcept nogil:
     if descends_first(run.features):
         run.finish = finish_by_descent
     else:
-        run.finish = finish_in_a_hurry if is_hurried(run) else finish_by_moves
+        run.finish = finish_roughly if ends_roughly(run) else finish_by_moves

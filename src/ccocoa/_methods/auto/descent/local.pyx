@@ -1,7 +1,7 @@
 """Local minima of components with a box and no sums, by moves of single agents and joint ones.
 
-A single move looks at an agent's whole domain, so it can leave a valley; a joint one reaches the
-valley's floor, however narrow it is.
+A single move looks at an agent's whole domain, so it can leave a local minimum; a joint one
+reaches that minimum, however badly it is conditioned.
 """
 
 from libc.stdint cimport int32_t, uint8_t

@@ -9,7 +9,7 @@ from ccocoa._kernels.comm.exchange cimport anyone
 from ccocoa._kernels.graph cimport INTEGER, Graph, has_trait, is_fixed
 from ccocoa._kernels.monitor cimport RUNNING, Watch, elapsed
 from ccocoa._methods.auto.descent.finishing cimport (
-    descend_trial, finish_by_moves, is_hurried, offer_descent,
+    descend_trial, ends_roughly, finish_by_moves, offer_descent,
 )
 from ccocoa._methods.auto.descent.local cimport (
     CONTINUOUS_ONES, NUMERIC_ONES, descend_locally, mark_movers,
@@ -133,7 +133,7 @@ cdef Strategy rounding() noexcept nogil:
 
 
 cdef bint wants_last_digits(Subproblem* run) noexcept nogil:
-    return not (is_hurried(run) and run.is_converged)
+    return not (ends_roughly(run) and run.is_converged)
 
 
 cdef bint descend_in_place(Subproblem* run) noexcept nogil:

@@ -9,7 +9,7 @@ cdef void count_election(Subproblem* run) noexcept nogil
 
 
 # Learn the component's numbers, and take the memory that all phases use.
-cdef void organise(Subproblem* run) noexcept nogil
+cdef void prepare(Subproblem* run) noexcept nogil
 
 # After the first pass, which has left the agents their colours.
 cdef void form_classes(Subproblem* run) noexcept nogil

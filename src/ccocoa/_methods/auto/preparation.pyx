@@ -82,7 +82,7 @@ cdef void prepare_sums(Subproblem* run) noexcept nogil:
             clear_sum(run.comm.partial_sums + k)
 
 
-cdef void organise(Subproblem* run) noexcept nogil:
+cdef void prepare(Subproblem* run) noexcept nogil:
     cdef Search* search = run.search
     cdef Py_ssize_t size = search.graph.size
     connect(run)
