@@ -101,6 +101,18 @@ def test_components_are_merged_step_by_step_on_any_threads():
     assert one[0].violation == max(step.violation for step in starts)
 
 
+def test_a_search_that_fixes_variables_leaves_the_problem_as_it_was():
+    problem, weights = Problem(), np.random.default_rng(0).uniform(1, 2, 12)
+    x = problem.add_variables("x", 12, 0, 1, integer=True)
+    problem.add_constraint(-weights * x)
+    problem.require((weights[::-1] * x).sum() <= 7)
+    first, second = (ccocoa.solve(problem, seed=1).steps for _ in range(2))
+    assert [step.cost for step in first] == [step.cost for step in second]
+    assert ccocoa.solve(problem, seed=1, x0=np.ones(12)).steps[0].cost == pytest.approx(
+        -sum(weights)
+    )
+
+
 def test_time_to_spare_adds_the_steps_of_a_second_visit():
     problem = add_component(Problem(), "boxed")
     once, twice = ccocoa.solve(problem, seed=0), ccocoa.solve(problem, seed=0, time_limit=600)
