@@ -58,6 +58,15 @@ def located(places, radius):
     return jobs.Ccocoa(job).problem, jobs.Numbers(job, jobs.Ipopt(job).solve(places.ravel())).cost
 
 
+class Coupled(jobs.Ccocoa):
+    """Adds a negligible quadratic coupling between consecutive rows of variables."""
+
+    def variables(self, *args, **options):
+        x = super().variables(*args, **options)
+        self.problem.add_constraint(1e-9 * (x[1:] - x[:-1]) ** 2)
+        return x
+
+
 def test_motes(data, solved, report):
     problem, best = located(np.loadtxt(data / "sensors/mote_locs.txt", skiprows=1)[:, 1:], 10)
     results = solved(problem)
@@ -71,6 +80,19 @@ def test_many_sensors(solved, scaled, report):
     problem, best = located(places, 7)
     ratio = median(solved(problem, time_limit=10)) / best
     report("1,000 sensors, 10 s: cost over the minimum beside the truth", ratio, None, 1.2, True)
+
+
+@pytest.mark.parametrize("count", [54, 1000])
+def test_sensors_with_a_negligible_coupling(count, request, solved, scaled, report):
+    if count == 54:
+        motes = request.getfixturevalue("data") / "sensors/mote_locs.txt"
+        job = jobs.localisation(np.loadtxt(motes, skiprows=1)[:, 1:], 10)
+    else:
+        shape = (scaled(count, 40), 2)
+        job = jobs.localisation(np.random.default_rng(0).uniform(0, scaled(100, 20), shape), 7)
+    plain, coupled = solved(jobs.Ccocoa(job).problem, Coupled(job).problem)
+    hits = sum(b.cost <= 1.05 * a.cost for a, b in zip(plain, coupled, strict=True))
+    report(f"{count} sensors, coupled by 1e-9: seeds within 5%", hits, 9, quality=True)
 
 
 def test_crossing(solved, scaled, report):

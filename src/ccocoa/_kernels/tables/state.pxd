@@ -2,8 +2,8 @@
 
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from ccocoa._kernels.graph cimport Graph
 from ccocoa._kernels.comm.traffic cimport Traffic
+from ccocoa._kernels.graph cimport Graph
 
 cdef enum:
     MOST_AXES = 24  # of a table, each with two choices or more
@@ -50,21 +50,21 @@ cdef struct Link:
     bint is_diagonal
 
 
-cdef struct Seat:
+cdef struct Pin:
     # One variable's place in a term of three or more.
     const Cost* term
     int64_t stride
 
 
-cdef struct Mover:
+cdef struct Node:
     double* field  # by choice: the cost of its terms given the others' choices
     const double* own  # by choice: the cost of its term of one variable; or NULL
     Link* links
-    Seat* seats
-    int32_t choices, link_count, seat_count
-    int32_t audience  # the messages that announce a move
+    Pin* pins
+    int32_t choices, link_count, pin_count
+    int32_t fan_out  # the messages that announce a move
     int32_t remote_followers
-    int32_t home  # its choice when `moved` was last emptied, or -1 if it has not moved since
+    int32_t previous  # its choice when `moved` was last emptied, or -1 if it has not moved since
 
 
 cdef struct Turns:
@@ -73,30 +73,30 @@ cdef struct Turns:
     int64_t depth  # the longest chain of neighbours in that order
 
 
-cdef struct Board:
-    # One assignment, with every variable's local costs kept up to date.
+cdef struct CostNetwork:
+    # A cost function network and one assignment, with every variable's local costs kept up to date.
     const Graph* graph
     Traffic* traffic
     Costs costs
     const Ties* ties  # or NULL
-    Mover* movers  # by variable
+    Node* nodes  # by variable
     int32_t* choice
     # The rest is for annealing.
     Turns turns  # of all that can move
-    int32_t* moved  # those that have a `home`
+    int32_t* moved  # those that have a `previous` choice
     Py_ssize_t moved_count
     int64_t hops  # that it takes one leader to reach another
     int64_t work  # about how many nanoseconds a sweep takes
     double cost  # the sum of the terms
 
 
-cdef inline int64_t entry_of(const Board* board, const Cost* term) noexcept nogil:
+cdef inline int64_t entry_of(const CostNetwork* net, const Cost* term) noexcept nogil:
     cdef Py_ssize_t place
     cdef int64_t entry = 0
     for place in range(term.arity):
-        entry = entry * board.costs.choices[term.scope[place]] + board.choice[term.scope[place]]
+        entry = entry * net.costs.choices[term.scope[place]] + net.choice[term.scope[place]]
     return entry
 
 
-cdef inline double paid(const Board* board, const Cost* term) noexcept nogil:
-    return term.table.entries[entry_of(board, term)]
+cdef inline double paid(const CostNetwork* net, const Cost* term) noexcept nogil:
+    return term.table.entries[entry_of(net, term)]

@@ -1,13 +1,16 @@
 """Which strategies each class of component gets, and in what order. `refinement.pyx` runs them."""
 
-from ccocoa._methods.auto.adapters cimport (
-    exact_elimination, growing, restarts, table_annealing, tree_choice, windows,
-)
 from ccocoa._methods.auto.annealing.replicas cimport annealing, brief_annealing, merged_annealing
 from ccocoa._methods.auto.descent.strategies cimport (
     descent_from_start, first_descent, last_descent, local_descent, relaxation, rounding,
 )
+from ccocoa._methods.auto.exact.strategy cimport exact_elimination
+from ccocoa._methods.auto.exact.trees cimport tree_choice
+from ccocoa._methods.auto.regions.construction cimport construction
+from ccocoa._methods.auto.regions.restarts cimport restarts
+from ccocoa._methods.auto.regions.windows cimport windows
 from ccocoa._methods.auto.state cimport Strategy
+from ccocoa._methods.auto.tables.strategy cimport table_annealing
 from ccocoa._methods.auto.weighted.chains.strategy cimport ejection_chains
 from ccocoa._methods.auto.weighted.synchronous.strategy cimport synchronous_search
 
@@ -23,7 +26,7 @@ cdef int write_plan() except -1:
     add(windows(), BOXED | FREE, UNSOLVED)
 
     add(tree_choice(), BOXED, SEARCHING)
-    add(growing(), BOXED | FREE, SEARCHING)
+    add(construction(), BOXED | FREE | CONSTRAINED, SEARCHING)
     add(brief_annealing(), BOXED | FREE, SEARCHING)
     add(table_annealing(), BOXED, SEARCHING)
     add(merged_annealing(), BOXED | FREE, OTHERWISE)
@@ -33,6 +36,7 @@ cdef int write_plan() except -1:
     add(ejection_chains(), CONSTRAINED | MIXED, SEARCHING)
     add(synchronous_search(), MIXED, OTHERWISE)
     add(restarts(), CONSTRAINED, OTHERWISE)
+    add(construction(), MIXED, SEARCHING)
 
     add(local_descent(), BOXED, UNSOLVED)
     add(last_descent(), FREE | CONSTRAINED | MIXED, ALWAYS)

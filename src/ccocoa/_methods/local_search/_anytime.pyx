@@ -30,12 +30,12 @@ cdef class Anytime(Choosers):
         self.check_memory()
         for c in range(self.component_count):
             self.least[c] = INFINITY
-        if self.board != NULL:
+        if self.net != NULL:
             with nogil:
                 self.keep_best()
 
     cdef void add_up(self) noexcept nogil:
-        cdef const int32_t* choices = self.board.costs.choices
+        cdef const int32_t* choices = self.net.costs.choices
         cdef const Cost* term
         cdef Py_ssize_t t, i
         cdef Probe probe = Probe(
@@ -43,9 +43,9 @@ cdef class Anytime(Choosers):
             second_values=NULL,
         )
         memset(self.present, 0, self.component_count * sizeof(double))
-        for t in range(self.board.costs.count):
-            term = self.board.costs.terms + t
-            self.present[self.component[term.scope[0]]] += paid(self.board, term)
+        for t in range(self.net.costs.count):
+            term = self.net.costs.terms + t
+            self.present[self.component[term.scope[0]]] += paid(self.net, term)
         for i in range(self.graph.size):
             for t in range(self.first_computed[i], self.first_computed[i + 1]):
                 if i == first_free(scope_of(self.factors, self.computed[t]), choices):

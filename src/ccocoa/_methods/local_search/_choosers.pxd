@@ -1,13 +1,14 @@
 from libc.math cimport fabs
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint64_t, uint8_t
 
+from ccocoa._kernels.components cimport pick
 from ccocoa._kernels.factors cimport Term
-from ccocoa._kernels.tables.state cimport Board
+from ccocoa._kernels.tables.state cimport CostNetwork
 from ccocoa._methods.local_search._cycles cimport Cycles
 
 
 cdef class Choosers(Cycles):
-    cdef Board* board  # NULL if the run was stopped before its tables were built
+    cdef CostNetwork* net  # NULL if the run was stopped before its tables were built
 
     # A finite variable's constraints that fit no table are computed[first_computed[i]] up to
     # computed[first_computed[i + 1]].

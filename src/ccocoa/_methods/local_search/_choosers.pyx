@@ -15,7 +15,7 @@ from ccocoa._kernels.monitor cimport RUNNING
 from ccocoa._kernels.random cimport uniform
 from ccocoa._kernels.tables.fields cimport fill_field, lay_out
 from ccocoa._kernels.tables.pool cimport Pool
-from ccocoa._kernels.tables.state cimport Costs, Mover
+from ccocoa._kernels.tables.state cimport Costs, Node
 from ccocoa._kernels.tables.terms cimport fits_table, tabulate
 from ccocoa._kernels.values cimport least_of
 
@@ -37,26 +37,26 @@ cdef class Choosers(Cycles):
         self.wish = <double*>take(&self.arena, size, sizeof(double))
         with nogil:
             if tabulate(&costs, &pool, &self.evaluator, self.x, needs_all=False):
-                self.board = lay_out(&costs, NULL, &pool, self.graph)
-            if self.board != NULL:
+                self.net = lay_out(&costs, NULL, &pool, self.graph)
+            if self.net != NULL:
                 self.list_computed()
         self.check_memory()
         if self.watch.verdict != RUNNING:
-            self.board = NULL
+            self.net = NULL
             return
-        if self.board == NULL:
+        if self.net == NULL:
             raise UnsuitableMethodError(
                 f"the tables of this problem need more than max_entries, {options['max_entries']:,}"
                 "; raise it, or use method 'c-dsa' or 'auto'"
             )
         for i in range(size):
             self.is_stale[i] = True
-            if self.board.movers[i].choices > 1:
-                self.board.choice[i] = <int32_t>index_in_domain(self.graph, i, self.x[i])
+            if self.net.nodes[i].choices > 1:
+                self.net.choice[i] = <int32_t>index_in_domain(self.graph, i, self.x[i])
 
     cdef void list_computed(self) noexcept nogil:
         cdef const Factors* factors = self.factors
-        cdef const int32_t* choices = self.board.costs.choices
+        cdef const int32_t* choices = self.net.costs.choices
         cdef Py_ssize_t i, t, count = 0, size = self.graph.size
         self.first_computed = <int64_t*>take_zeroed(&self.arena, size + 1, sizeof(int64_t))
         self.computed = <Term*>take(&self.arena, factors.first_term[size], sizeof(Term))
@@ -72,28 +72,28 @@ cdef class Choosers(Cycles):
     cdef void add_computed(self, Term term, Py_ssize_t i, double* costs) noexcept nogil:
         """Add what the constraint costs at each choice of variable i."""
         cdef Probe probe = Probe(
-            x=self.x, replicas=1, count=self.board.movers[i].choices, first=i, second=-1,
+            x=self.x, replicas=1, count=self.net.nodes[i].choices, first=i, second=-1,
             first_values=values_of(self.graph, i), second_values=NULL,
         )
         add_costs(&self.evaluator, term, &probe, 1, costs)
 
     cdef void fill_costs(self, Py_ssize_t i, double* costs) noexcept nogil:
         cdef Py_ssize_t t
-        fill_field(self.board, i, -1, costs)
+        fill_field(self.net, i, -1, costs)
         for t in range(self.first_computed[i], self.first_computed[i + 1]):
             self.add_computed(self.computed[t], i, costs)
 
     cdef void weigh(self, Py_ssize_t i) noexcept nogil:
         """Bring the variable's field and gain up to date."""
-        cdef Mover* mover = self.board.movers + i
+        cdef Node* node = self.net.nodes + i
         self.is_stale[i] = False
-        if mover.choices > 1:
-            self.fill_costs(i, mover.field)
-            self.count_inquiries(i, batches=1, points=mover.choices)
+        if node.choices > 1:
+            self.fill_costs(i, node.field)
+            self.count_inquiries(i, batches=1, points=node.choices)
             self.gain[i] = gain_between(
-                mover.field[self.board.choice[i]], mover.field[least_of(mover.field, mover.choices)]
+                node.field[self.net.choice[i]], node.field[least_of(node.field, node.choices)]
             )
-        self.evaluator.work += mover.choices * (1 + degree(self.graph, i))
+        self.evaluator.work += node.choices * (1 + degree(self.graph, i))
 
     cdef bint weigh_all(self) noexcept nogil:
         """Return false if the run must stop."""
@@ -107,14 +107,14 @@ cdef class Choosers(Cycles):
 
     cdef double pick(self, Py_ssize_t i, uint64_t bits) noexcept nogil:
         """Return one of the best values at random: not the present one, if there is another."""
-        cdef const Mover* mover = self.board.movers + i
-        cdef Py_ssize_t v, equals = 0, present = self.board.choice[i]
-        cdef double least = mover.field[least_of(mover.field, mover.choices)]
-        for v in range(mover.choices):
-            equals += v != present and gain_between(mover.field[v], least) == 0
+        cdef const Node* node = self.net.nodes + i
+        cdef Py_ssize_t v, equals = 0, present = self.net.choice[i]
+        cdef double least = node.field[least_of(node.field, node.choices)]
+        for v in range(node.choices):
+            equals += v != present and gain_between(node.field[v], least) == 0
         cdef Py_ssize_t to_skip = <Py_ssize_t>(uniform(bits) * equals)
-        for v in range(mover.choices):
-            if v != present and gain_between(mover.field[v], least) == 0:
+        for v in range(node.choices):
+            if v != present and gain_between(node.field[v], least) == 0:
                 if to_skip == 0:
                     return values_of(self.graph, i)[v]
                 to_skip -= 1
@@ -139,8 +139,8 @@ cdef class Choosers(Cycles):
         if value == self.x[i]:
             return False
         self.x[i], self.is_stale[i] = value, True
-        if self.board.movers[i].choices > 1:
-            self.board.choice[i] = <int32_t>index_in_domain(graph, i, value)
+        if self.net.nodes[i].choices > 1:
+            self.net.choice[i] = <int32_t>index_in_domain(graph, i, value)
         for e in range(graph.start[i], graph.start[i + 1]):
             self.is_stale[graph.neighbour[e]] = True
         return True

@@ -23,12 +23,12 @@ cdef class Dsa(Anytime):
         self.drifts_always = options["variant"] == "C"
 
     cdef double respond(self, Py_ssize_t i, uint64_t bits) noexcept nogil:
-        if self.board.movers[i].choices == 1 or uniform(bits) >= self.probability:
+        if self.net.nodes[i].choices == 1 or uniform(bits) >= self.probability:
             return self.x[i]
         if self.is_stale[i]:
             self.weigh(i)
         # Every table's least entry is 0.
-        cdef bint has_conflict = self.board.movers[i].field[self.board.choice[i]] > 0
+        cdef bint has_conflict = self.net.nodes[i].field[self.net.choice[i]] > 0
         if self.gain[i] > 0 or self.drifts_always or (self.drifts_in_conflict and has_conflict):
             return self.pick(i, draw(bits, 0))
         return self.x[i]
@@ -37,7 +37,7 @@ cdef class Dsa(Anytime):
         cdef Py_ssize_t i
         cdef bint has_moved = False
         self.has_new_answer = False
-        if self.board == NULL:
+        if self.net == NULL:
             return
         self.exchange(VALUE, 1)
         for i in range(self.graph.size):

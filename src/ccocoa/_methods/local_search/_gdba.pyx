@@ -55,7 +55,7 @@ cdef class Gdba(Anytime):
         self.multiplies = options["manner"] == "M"
         self.violation = VIOLATIONS.index(options["violation"])
         self.scope = SCOPES.index(options["scope"])
-        if self.board == NULL:
+        if self.net == NULL:
             return
         needs_tables = self.violation == MAXIMUM or self.scope in (ENTRY, COLUMN)
         if needs_tables and self.first_computed[self.graph.size] > 0:
@@ -74,22 +74,22 @@ cdef class Gdba(Anytime):
         cdef int64_t* first = <int64_t*>take_zeroed(&self.arena, size + 2, sizeof(int64_t))
         self.check_memory()
         for i in range(size):
-            first[i + 2] = first[i + 1] + (self.board.movers[i].own != NULL) + (
-                self.board.movers[i].link_count + self.board.movers[i].seat_count
+            first[i + 2] = first[i + 1] + (self.net.nodes[i].own != NULL) + (
+                self.net.nodes[i].link_count + self.net.nodes[i].pin_count
                 + self.first_computed[i + 1] - self.first_computed[i]
             )
         self.first_burden = first
         self.burdens = <Burden*>take(&self.arena, first[size + 1], sizeof(Burden))
         self.check_memory()
-        for t in range(self.board.costs.count):
-            term, stride = self.board.costs.terms + t, 1
+        for t in range(self.net.costs.count):
+            term, stride = self.net.costs.terms + t, 1
             for place in range(term.arity - 1, -1, -1):
                 i = term.scope[place]
                 self.burdens[first[i + 1]] = Burden(
                     term=term, source=-1, stride=stride, modifiers=NULL
                 )
                 first[i + 1] += 1
-                stride *= self.board.movers[i].choices
+                stride *= self.net.nodes[i].choices
         for i in range(size):
             for t in range(self.first_computed[i], self.first_computed[i + 1]):
                 self.burdens[first[i + 1]] = Burden(term=NULL, source=t, stride=1, modifiers=NULL)
@@ -99,9 +99,9 @@ cdef class Gdba(Anytime):
         if self.scope == WHOLE:
             return 1
         if self.scope == ROW:
-            return self.board.movers[i].choices
+            return self.net.nodes[i].choices
         if self.scope == COLUMN:
-            return burden.term.table.size // self.board.movers[i].choices
+            return burden.term.table.size // self.net.nodes[i].choices
         return burden.term.table.size
 
     cdef create_modifiers(self, int64_t most):
@@ -123,7 +123,7 @@ cdef class Gdba(Anytime):
                 modifiers += self.modifier_count(i, self.burdens + b)
 
     cdef Line line_of(self, Py_ssize_t i, const Burden* burden) noexcept nogil:
-        cdef int64_t entry, stride = burden.stride, choices = self.board.movers[i].choices
+        cdef int64_t entry, stride = burden.stride, choices = self.net.nodes[i].choices
         cdef Line line = Line(
             costs=self.scratch, modifiers=burden.modifiers, cost_stride=stride,
             modifier_stride=self.scope == ROW, least=0,
@@ -132,7 +132,7 @@ cdef class Gdba(Anytime):
             memset(self.scratch, 0, choices * sizeof(double))
             self.add_computed(self.computed[burden.source], i, self.scratch)
             return line
-        entry = entry_of(self.board, burden.term) - self.board.choice[i] * stride
+        entry = entry_of(self.net, burden.term) - self.net.choice[i] * stride
         line.costs = burden.term.table.entries + entry
         line.least = max(burden.term.least, 0.0)  # the paper's costs are never negative
         if self.scope == ENTRY:
@@ -142,7 +142,7 @@ cdef class Gdba(Anytime):
         return line
 
     cdef void fill_costs(self, Py_ssize_t i, double* costs) noexcept nogil:
-        cdef Py_ssize_t b, v, choices = self.board.movers[i].choices
+        cdef Py_ssize_t b, v, choices = self.net.nodes[i].choices
         cdef double cost, modifier
         cdef Line line
         memset(costs, 0, choices * sizeof(double))
@@ -168,7 +168,7 @@ cdef class Gdba(Anytime):
         return self.gain[i] == 0
 
     cdef void break_out(self, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t b, v = self.board.choice[i]
+        cdef Py_ssize_t b, v = self.net.choice[i]
         cdef Line line
         for b in range(self.first_burden[i], self.first_burden[i + 1]):
             line = self.line_of(i, self.burdens + b)
@@ -180,7 +180,7 @@ cdef class Gdba(Anytime):
         cdef Py_ssize_t i
         cdef bint has_moved = False
         self.has_new_answer = False
-        if self.board == NULL:
+        if self.net == NULL:
             return
         self.exchange(VALUE, 1)
         if not self.weigh_all():

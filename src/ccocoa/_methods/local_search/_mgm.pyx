@@ -83,7 +83,7 @@ cdef class Mgm(Choosers):
 
     cdef void advance(self, Py_ssize_t number) noexcept nogil:
         self.has_new_answer = False
-        if self.board != NULL:
+        if self.net != NULL:
             self.exchange(VALUE, 2)  # with the counter
             if self.weigh_all() and self.coordinate():
                 self.plan_ends()

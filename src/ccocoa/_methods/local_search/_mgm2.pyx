@@ -14,12 +14,12 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memset
 
 from ccocoa._kernels.arena cimport take
+from ccocoa._kernels.comm.traffic cimport send, send_mixed
 from ccocoa._kernels.factors cimport Factors, Term, scope_of
 from ccocoa._kernels.graph cimport Graph, are_remote, degree, values_of
 from ccocoa._kernels.random cimport draw, uniform
 from ccocoa._kernels.tables.fields cimport add_shared, fill_field
-from ccocoa._kernels.tables.state cimport Mover
-from ccocoa._kernels.comm.traffic cimport send, send_mixed
+from ccocoa._kernels.tables.state cimport Node
 from ccocoa._kernels.values cimport least_of
 from ccocoa._methods.local_search._choosers cimport gain_between
 from ccocoa._methods.local_search._cycles cimport GAIN, GO, OFFER, REPLY
@@ -82,34 +82,34 @@ cdef class Mgm2(Mgm):
     cdef void fill_apart(self, Py_ssize_t i, Py_ssize_t other, double* costs) noexcept nogil:
         """Work out the cost of each choice of i, in the constraints that `other` is not in."""
         cdef Py_ssize_t t
-        fill_field(self.board, i, other, costs)
+        fill_field(self.net, i, other, costs)
         for t in range(self.first_computed[i], self.first_computed[i + 1]):
             if not involves(self.factors, self.computed[t], other):
                 self.add_computed(self.computed[t], i, costs)
 
     cdef void fill_shared(self, Py_ssize_t i, Py_ssize_t other, double* costs) noexcept nogil:
         cdef Py_ssize_t t
-        memset(costs, 0, self.board.movers[i].choices * sizeof(double))
-        add_shared(self.board, i, other, costs)
+        memset(costs, 0, self.net.nodes[i].choices * sizeof(double))
+        add_shared(self.net, i, other, costs)
         for t in range(self.first_computed[i], self.first_computed[i + 1]):
             if involves(self.factors, self.computed[t], other):
                 self.add_computed(self.computed[t], i, costs)
 
     cdef double lowest_best(self, Py_ssize_t i) noexcept nogil:
-        cdef const Mover* mover = self.board.movers + i
+        cdef const Node* node = self.net.nodes + i
         if self.gain[i] == 0:
             return self.x[i]
-        return values_of(self.graph, i)[least_of(mover.field, mover.choices)]
+        return values_of(self.graph, i)[least_of(node.field, node.choices)]
 
     cdef Deal best_deal(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         """Return the best move of offerer i and receiver j; of equals, the one of lowest values."""
-        cdef Py_ssize_t rows = self.board.movers[i].choices, columns = self.board.movers[j].choices
+        cdef Py_ssize_t rows = self.net.nodes[i].choices, columns = self.net.nodes[j].choices
         if rows == 1 or columns == 1:  # then the pair's best move is the other's own
             return Deal(self.gain[i] + self.gain[j], self.lowest_best(i), self.lowest_best(j))
         cdef double* offered = self.scratch
         cdef double* own = offered + rows
         cdef double* joint = own + columns
-        cdef int32_t home = self.board.choice[i]
+        cdef int32_t home = self.net.choice[i]
         cdef Py_ssize_t v, w
         cdef double present = 0, least = INFINITY, value = self.x[i]
         cdef Deal deal = Deal(0, self.x[i], self.x[j])
@@ -118,17 +118,17 @@ cdef class Mgm2(Mgm):
         for v in range(rows):
             if self.must_stop(columns + degree(self.graph, j)):
                 break
-            self.board.choice[i], self.x[i] = <int32_t>v, values_of(self.graph, i)[v]
+            self.net.choice[i], self.x[i] = <int32_t>v, values_of(self.graph, i)[v]
             self.fill_shared(j, i, joint)
             for w in range(columns):
                 joint[w] += offered[v] + own[w]
             if v == home:
-                present = joint[self.board.choice[j]]
+                present = joint[self.net.choice[j]]
             w = least_of(joint, columns)
             if joint[w] < least:
                 least = joint[w]
                 deal.offerer_value, deal.receiver_value = self.x[i], values_of(self.graph, j)[w]
-        self.board.choice[i], self.x[i] = home, value
+        self.net.choice[i], self.x[i] = home, value
         deal.gain = gain_between(present, least)
         return deal
 
@@ -146,7 +146,7 @@ cdef class Mgm2(Mgm):
                     uniform(draw(bits, 1)) * degree(graph, i)
                 )
                 if are_remote(graph, i, graph.neighbour[self.offer[i]]):
-                    send_mixed(&self.traffic, OFFER, 0, self.board.movers[i].choices)
+                    send_mixed(&self.traffic, OFFER, 0, self.net.nodes[i].choices)
 
     cdef void answer_offers(self, Py_ssize_t j) noexcept nogil:
         """Accept the best offer that gains, unless variable j has made one itself."""

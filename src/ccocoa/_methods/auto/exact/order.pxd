@@ -45,6 +45,10 @@ cdef struct Order:
     double work  # in steps of about a nanosecond
 
 
+cdef inline Choices held() noexcept nogil:
+    return Choices(count=1, first=0, step=0, values=NULL)
+
+
 cdef inline double candidate(const Choices* choices, int64_t k) noexcept nogil:
     cdef double place = choices.first + k * choices.step
     return place if choices.values == NULL else choices.values[<int64_t>place]

@@ -1,27 +1,24 @@
 """Bucket elimination (Dechter, 1999): tables of least costs go up a tree, and values come down.
 
-A table's axes are in the order of elimination, the first varying fastest, so the variable that
-takes it in reads whole rows. Quadratic costs are measured from x, which keeps their digits however
-far from 0 the values are.
+A table's axes are in the order of elimination. Quadratic costs are measured from x, which keeps
+their digits however far from 0 the values are.
 """
 
 from libc.stdint cimport int32_t, int64_t
 
 from ccocoa._kernels.arena cimport new_arena, release, take, take_zeroed
 from ccocoa._kernels.comm.kinds cimport ELIMINATION
-from ccocoa._kernels.comm.traffic cimport send
+from ccocoa._kernels.comm.traffic cimport count_rounds, send
 from ccocoa._kernels.factors cimport (
     Block, Evaluator, Term, evaluate, owner_of, penalised, scope_of, set_parameters,
 )
 from ccocoa._kernels.graph cimport Graph, are_remote
 from ccocoa._kernels.monitor cimport RUNNING, should_stop_after
 from ccocoa._kernels.programs cimport BATCH, Register, lane_of
+from ccocoa._kernels.tables.bucket cimport MOST_BUCKET_AXES, Join, add_input, minimise_out
 from ccocoa._kernels.values cimport field_at
 from ccocoa._methods.auto.exact.order cimport NONE, Bucket, Choices, candidate
 from ccocoa._methods.plus.state cimport is_general
-
-cdef enum:
-    MOST_AXES = 64  # each at least doubles a table, so no budget comes near
 
 
 cdef struct Result:  # of one variable's turn, by combination of its scope's values
@@ -29,11 +26,6 @@ cdef struct Result:  # of one variable's turn, by combination of its scope's val
     int32_t* best
     int32_t depth  # of the messages that lead up to it
     int32_t chosen
-
-
-cdef struct Input:  # a table that a variable takes in
-    const double* row
-    int64_t strides[MOST_AXES]  # by axis of the turn; 0 for those that it lacks
 
 
 cdef struct Turn:
@@ -45,21 +37,10 @@ cdef struct Turn:
     int64_t unchecked
 
     Arena arena  # for this turn alone
-    # Axis 0 is the variable whose turn it is, and the others are its scope.
-    Py_ssize_t axis_count, input_count
-    int32_t variables[MOST_AXES]
-    int64_t counts[MOST_AXES]
-    Input* inputs
-
-
-cdef Input* add_input(Turn* turn, const double* table) noexcept nogil:
-    cdef Input* added = turn.inputs + turn.input_count
-    cdef Py_ssize_t axis
-    added.row = table
-    for axis in range(turn.axis_count):
-        added.strides[axis] = 0
-    turn.input_count += 1
-    return added
+    Join join
+    int32_t variables[MOST_BUCKET_AXES]  # by axis
+    double* moves[MOST_BUCKET_AXES]  # from x; those of the scope times their coupling to axis 0
+    double square, slope  # of axis 0's own quadratic, at x
 
 
 cdef void take_in_children(Turn* turn) noexcept nogil:
@@ -67,14 +48,14 @@ cdef void take_in_children(Turn* turn) noexcept nogil:
     cdef Result* result = turn.results + turn.variables[0]
     cdef int32_t k, axis, child = buckets[turn.variables[0]].first_child
     cdef int64_t entries
-    cdef Input* added
+    cdef int64_t* strides
     cdef bint is_remote
     while child != NONE:
-        added, entries = add_input(turn, turn.results[child].least), 1
+        strides, entries = add_input(&turn.join, turn.results[child].least), 1
         for k in range(buckets[child].width):
             axis = turn.axis_of[buckets[child].scope[k].variable]
-            added.strides[axis] = entries
-            entries *= turn.counts[axis]
+            strides[axis] = entries
+            entries *= turn.join.counts[axis]
         is_remote = are_remote(turn.search.graph, child, turn.variables[0])
         send(&turn.search.traffic, ELIMINATION, is_remote, entries)
         send(&turn.search.traffic, ELIMINATION, is_remote, buckets[child].width)  # the values
@@ -121,79 +102,55 @@ cdef void take_in_term(Turn* turn, Term term) noexcept nogil:
     for place in range(arity):
         if NONE < buckets[scope[place]].position < buckets[i].position:
             return
-    cdef Input* added = add_input(turn, NULL)
+    cdef int64_t* strides = add_input(&turn.join, NULL)
     for place in range(arity):
         if buckets[scope[place]].position != NONE:
-            added.strides[turn.axis_of[scope[place]]] = 1
-    for axis in range(turn.axis_count):
-        if added.strides[axis]:
-            added.strides[axis] = entries
-            entries *= turn.counts[axis]
-    added.row = <double*>take(&turn.arena, entries, sizeof(double))
+            strides[turn.axis_of[scope[place]]] = 1
+    for axis in range(turn.join.axis_count):
+        if strides[axis]:
+            strides[axis] = entries
+            entries *= turn.join.counts[axis]
+    cdef double* table = <double*>take(&turn.arena, entries, sizeof(double))
+    turn.join.rows[turn.join.input_count - 1] = table
     if not turn.arena.failed:
-        tabulate(turn, term, added.strides, <double*>added.row, entries)
+        tabulate(turn, term, strides, table, entries)
     if owner >= 0:
         send(&search.traffic, ELIMINATION, are_remote(search.graph, owner, i), entries)
 
 
 cdef void list_moves(const Turn* turn, Py_ssize_t axis, double scale, double* moves) noexcept nogil:
     cdef Py_ssize_t k, i = turn.variables[axis]
-    for k in range(turn.counts[axis]):
+    for k in range(turn.join.counts[axis]):
         moves[k] = scale * (candidate(turn.order.choices + i, k) - turn.x[i])
 
 
-cdef inline void advance(Turn* turn, int64_t* digits) noexcept nogil:
-    """Go on to the next combination of the scope's values."""
-    cdef Py_ssize_t axis, t
-    cdef int64_t change
-    for axis in range(1, turn.axis_count):
-        change = 1 if digits[axis] + 1 < turn.counts[axis] else -digits[axis]
-        digits[axis] += change
-        for t in range(turn.input_count):
-            turn.inputs[t].row += change * turn.inputs[t].strides[axis]
-        if change == 1:
-            return
-
-
-cdef void minimise_out(Turn* turn, Result* result, int64_t entries) noexcept nogil:
+cdef void expand_quadratics(Turn* turn) noexcept nogil:
     cdef const Graph* graph = turn.search.graph
-    cdef Py_ssize_t axis, e, k, t, best, i = turn.variables[0], count = turn.counts[0]
-    cdef int64_t entry
-    cdef int64_t digits[MOST_AXES]
-    cdef double crosses[MOST_AXES]
-    cdef double* moves[MOST_AXES]  # from x; those of the scope times their coupling to variable i
-    cdef double* costs = <double*>take(&turn.arena, count, sizeof(double))
-    cdef const double* row
-    cdef double slope, least, square = graph.square[i]
-    cdef double own_slope = 2 * square * turn.x[i] + field_at(graph, i, turn.x)
-    for axis in range(turn.axis_count):
-        digits[axis], crosses[axis] = 0, axis == 0
-        moves[axis] = <double*>take(&turn.arena, turn.counts[axis], sizeof(double))
+    cdef Py_ssize_t axis, e, i = turn.variables[0]
+    cdef double crosses[MOST_BUCKET_AXES]
+    turn.square = graph.square[i]
+    turn.slope = 2 * turn.square * turn.x[i] + field_at(graph, i, turn.x)
+    for axis in range(turn.join.axis_count):
+        crosses[axis] = axis == 0
+        turn.moves[axis] = <double*>take(&turn.arena, turn.join.counts[axis], sizeof(double))
     if turn.arena.failed:
         return
     for e in range(graph.start[i], graph.start[i + 1]):
         if turn.order.buckets[graph.neighbour[e]].position > turn.order.buckets[i].position:
             crosses[turn.axis_of[graph.neighbour[e]]] = graph.cross[e]
-    for axis in range(turn.axis_count):
-        list_moves(turn, axis, crosses[axis], moves[axis])
-    for entry in range(entries):
-        slope = own_slope
-        for axis in range(1, turn.axis_count):
-            slope += moves[axis][digits[axis]]
-        for k in range(count):
-            costs[k] = (square * moves[0][k] + slope) * moves[0][k]
-        for t in range(turn.input_count):
-            row = turn.inputs[t].row
-            for k in range(count):
-                costs[k] += row[k]
-        best, least = 0, costs[0]
-        for k in range(1, count):
-            if costs[k] < least:
-                best, least = k, costs[k]
-        result.least[entry], result.best[entry] = least, <int32_t>best
-        advance(turn, digits)
-        if should_stop_after(turn.search.watch, 0, &turn.unchecked, count):
-            return
+    for axis in range(turn.join.axis_count):
+        list_moves(turn, axis, crosses[axis], turn.moves[axis])
+
+
+cdef inline void quadratic_costs(void* context, Join* join) noexcept nogil:
+    cdef const Turn* turn = <Turn*>context
+    cdef const double* moves = turn.moves[0]
+    cdef double square = turn.square, slope = turn.slope
+    cdef Py_ssize_t k
+    for k in range(1, join.axis_count):
+        slope += turn.moves[k][join.digits[k]]
+    for k in range(join.counts[0]):
+        join.costs[k] = (square * moves[k] + slope) * moves[k]
 
 
 cdef void take_turn(Turn* turn, int32_t i, Arena* lasting) noexcept nogil:
@@ -202,18 +159,21 @@ cdef void take_turn(Turn* turn, int32_t i, Arena* lasting) noexcept nogil:
     cdef Py_ssize_t axis, t, first_term = 0, end_term = 0, children = 0
     cdef int32_t j, child = bucket.first_child
     cdef int64_t entries = 1
-    turn.axis_count, turn.input_count = bucket.width + 1, 0
-    for axis in range(turn.axis_count):
+    turn.join.axis_count, turn.join.input_count = bucket.width + 1, 0
+    for axis in range(turn.join.axis_count):
         j = i if axis == 0 else bucket.scope[axis - 1].variable
         turn.variables[axis], turn.axis_of[j] = j, <int32_t>axis
-        turn.counts[axis] = turn.order.choices[j].count
-        entries *= 1 if axis == 0 else turn.counts[axis]
+        turn.join.counts[axis] = turn.order.choices[j].count
+        entries *= 1 if axis == 0 else turn.join.counts[axis]
     while child != NONE:
         child, children = turn.order.buckets[child].sibling, children + 1
     if is_general(turn.search, i):
         first_term = turn.search.factors.first_term[i]
         end_term = turn.search.factors.first_term[i + 1]
-    turn.inputs = <Input*>take(&turn.arena, children + end_term - first_term, sizeof(Input))
+    cdef Py_ssize_t inputs = children + end_term - first_term
+    turn.join.rows = <const double**>take(&turn.arena, inputs, sizeof(double*))
+    turn.join.strides = <int64_t*>take(&turn.arena, inputs * turn.join.axis_count, sizeof(int64_t))
+    turn.join.costs = <double*>take(&turn.arena, turn.join.counts[0], sizeof(double))
     result.least = <double*>take(lasting, entries, sizeof(double))
     result.best = <int32_t*>take(lasting, entries, sizeof(int32_t))
     if turn.arena.failed or lasting.failed:
@@ -221,8 +181,12 @@ cdef void take_turn(Turn* turn, int32_t i, Arena* lasting) noexcept nogil:
     take_in_children(turn)
     for t in range(first_term, end_term):
         take_in_term(turn, turn.search.factors.terms[t])
-    if turn.search.watch.verdict == RUNNING:
-        minimise_out(turn, result, entries)
+    expand_quadratics(turn)
+    if turn.search.watch.verdict == RUNNING and not turn.arena.failed:
+        minimise_out(
+            &turn.join, quadratic_costs, turn, result.least, result.best, turn.search.watch,
+            &turn.unchecked,
+        )
 
 
 cdef void choose_values(const Order* order, Result* results, double* x) noexcept nogil:
@@ -255,5 +219,5 @@ cdef bint minimise(const Order* order, Search* search, double* x, Arena* arena) 
             return False
         depth = max(depth, turn.results[order.turns[t]].depth)
     choose_values(order, turn.results, x)
-    search.traffic.rounds += 2 * depth
+    count_rounds(&search.traffic, 2 * depth)
     return True

@@ -4,7 +4,6 @@ On the way up, each tells its parent the least cost of all below it for each of 
 One point is a variable's present value, so the choice is never worse than that.
 """
 
-from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
 from ccocoa._kernels.arena cimport Arena, new_arena, release, take
@@ -13,11 +12,23 @@ from ccocoa._kernels.comm.exchange cimport begin_waves, doubles, tell_class
 from ccocoa._kernels.comm.network cimport is_ghost
 from ccocoa._kernels.graph cimport Graph
 from ccocoa._kernels.groups cimport Groups, group_by, group_size, members_of
+from ccocoa._kernels.tables.bucket cimport Join, best_in_row, minimise_out
 from ccocoa._kernels.values cimport bounds_of, nearest
+from ccocoa._methods.auto.descent.finishing cimport finish_by_moves
 from ccocoa._methods.plus.state cimport Search
 
 cdef enum:
     POINTS = 32  # as many numbers as a message of replicas has
+
+
+cdef struct Branch:
+    Join join  # of a variable's points and its parent's
+    Py_ssize_t parent  # the root is its own, with no coupling
+    double cross
+    double points[POINTS]
+    double below[POINTS]  # the least cost of the branch at each
+    double above[POINTS]  # the parent's points
+    double costs[POINTS]
 
 
 cdef void list_points(const Search* search, Py_ssize_t i, double* points) noexcept nogil:
@@ -30,52 +41,47 @@ cdef void list_points(const Search* search, Py_ssize_t i, double* points) noexce
         points[k] = nearest(search.graph, i, (1 - along) * bounds[0] + along * bounds[1])
 
 
-cdef Py_ssize_t add_up_below(
-    const Subproblem* run, const double* tables, Py_ssize_t i, double* points, double* costs
+cdef void open_branch(
+    const Subproblem* run, const double* tables, Py_ssize_t i, Branch* branch
 ) noexcept nogil:
-    """List the points of variable i with the costs of its branch; return its edge to its parent."""
+    """The children's tables depend on this variable alone, so they are added up once."""
     cdef const Graph* graph = run.search.graph
-    cdef Py_ssize_t k, e, upward = -1
-    list_points(run.search, i, points)
+    cdef Py_ssize_t k, e
+    list_points(run.search, i, branch.points)
+    branch.parent, branch.cross = i, 0
     for k in range(POINTS):
-        costs[k] = (graph.square[i] * points[k] + graph.linear[i]) * points[k]
+        branch.below[k] = (graph.square[i] * branch.points[k] + graph.linear[i]) * branch.points[k]
     for e in range(graph.start[i], graph.start[i + 1]):
         if run.depths[graph.neighbour[e]] < run.depths[i]:
-            upward = e
+            branch.parent, branch.cross = graph.neighbour[e], graph.cross[e]
         else:
             for k in range(POINTS):
-                costs[k] += tables[graph.neighbour[e] * POINTS + k]
-    return upward
+                branch.below[k] += tables[graph.neighbour[e] * POINTS + k]
+    branch.join.axis_count, branch.join.input_count, branch.join.costs = 2, 0, branch.costs
+    branch.join.counts[0] = branch.join.counts[1] = POINTS
+
+
+cdef inline void branch_costs(void* context, Join* join) noexcept nogil:
+    cdef Branch* branch = <Branch*>context
+    cdef double above = branch.above[join.digits[1]]
+    cdef Py_ssize_t k
+    for k in range(POINTS):
+        branch.costs[k] = branch.below[k] + branch.cross * branch.points[k] * above
 
 
 cdef void fill_table(const Subproblem* run, double* tables, Py_ssize_t i) noexcept nogil:
-    cdef const Graph* graph = run.search.graph
-    cdef double points[POINTS]
-    cdef double costs[POINTS]
-    cdef double above[POINTS]
-    cdef double* table = tables + i * POINTS
-    cdef Py_ssize_t k, other, upward = add_up_below(run, tables, i, points, costs)
-    for other in range(POINTS):
-        table[other] = INFINITY
-    if upward >= 0:
-        list_points(run.search, graph.neighbour[upward], above)
-        for k in range(POINTS):
-            for other in range(POINTS):
-                table[other] = min(
-                    table[other], costs[k] + graph.cross[upward] * points[k] * above[other]
-                )
+    cdef Branch branch
+    open_branch(run, tables, i, &branch)
+    list_points(run.search, branch.parent, branch.above)
+    minimise_out(&branch.join, branch_costs, &branch, tables + i * POINTS, NULL, NULL, NULL)
 
 
 cdef void choose_point(Subproblem* run, const double* tables, Py_ssize_t i) noexcept nogil:
-    cdef const Graph* graph = run.search.graph
-    cdef double points[POINTS]
-    cdef double costs[POINTS]
-    cdef Py_ssize_t k, best = 0, upward = add_up_below(run, tables, i, points, costs)
-    for k in range(POINTS):
-        if upward >= 0:
-            costs[k] += graph.cross[upward] * points[k] * run.trial[graph.neighbour[upward]]
-        best = k if costs[k] < costs[best] else best
-    run.trial[i] = points[best]
+    cdef Branch branch
+    open_branch(run, tables, i, &branch)
+    branch.join.digits[1] = 0
+    branch.above[0] = 0 if branch.parent == i else run.trial[branch.parent]
+    run.trial[i] = branch.points[best_in_row(&branch.join, branch_costs, &branch)]
 
 
 cdef void send_waves(Subproblem* run, const Groups* layers, double* tables) noexcept nogil:
@@ -102,11 +108,12 @@ cdef bint choose_along_tree(Subproblem* run) noexcept nogil:
     cdef Search* search = run.search
     cdef Arena arena = new_arena()
     cdef int32_t* colour = search.colour
-    if not begin_waves(&run.comm, POINTS):
+    if run.depths == NULL or run.general_count > 0 or not begin_waves(&run.comm, POINTS):
         return False
     cdef double* tables = <double*>take(&arena, search.graph.size, POINTS * sizeof(double))
     cdef Groups layers = group_by(
-        &arena, run.depths, search.graph.size, 0 if search.endpoint != NULL else run.tree.depth + 1, 1
+        &arena, run.depths, search.graph.size,
+        0 if search.endpoint != NULL else run.tree.depth + 1, 1
     )
     if not arena.failed:
         search.colour = run.depths
@@ -114,4 +121,12 @@ cdef bint choose_along_tree(Subproblem* run) noexcept nogil:
         search.colour = colour
     search.arena.failed |= arena.failed
     release(&arena)
-    return not search.arena.failed
+    if not search.arena.failed:
+        finish_by_moves(run)
+    return True
+
+
+cdef Strategy tree_choice() noexcept nogil:
+    return Strategy(
+        name="tree elimination", agents_can_run=True, applies=NULL, search=choose_along_tree
+    )

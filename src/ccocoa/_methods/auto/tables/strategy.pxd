@@ -1,5 +1,5 @@
-from ccocoa._methods.auto.state cimport Subproblem
+from ccocoa._methods.auto.state cimport Strategy
 
 
-# Run the component's stages, or return false if it does not suit.
-cdef bint anneal_tables(Subproblem* run) noexcept nogil
+# Anneals a component whose variables are all finite, on the tables of their costs.
+cdef Strategy table_annealing() noexcept nogil

@@ -1,4 +1,4 @@
-"""Stages of annealing on tables: which board, how hot, and for how long."""
+"""Stages of annealing on tables: which network, how hot, and for how long."""
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport INFINITY
@@ -9,7 +9,7 @@ from ccocoa._kernels.arena cimport take, take_zeroed
 from ccocoa._kernels.comm.communicator cimport count_sums
 from ccocoa._kernels.comm.kinds cimport TREE
 from ccocoa._kernels.comm.network cimport is_ghost, most_over
-from ccocoa._kernels.comm.traffic cimport send
+from ccocoa._kernels.comm.traffic cimport count_rounds, send
 from ccocoa._kernels.factors cimport Block, forbidden
 from ccocoa._kernels.graph cimport (
     Graph, clamp, identity_of, index_in_domain, is_finite_variable, is_fixed, values_of,
@@ -17,16 +17,17 @@ from ccocoa._kernels.graph cimport (
 from ccocoa._kernels.monitor cimport FAILED, RUNNING, should_stop_after
 from ccocoa._kernels.random cimport draw
 from ccocoa._kernels.tables.pool cimport Pool
-from ccocoa._kernels.tables.state cimport Board, Costs, Mover, Table, Ties, paid
+from ccocoa._kernels.tables.state cimport CostNetwork, Costs, Node, Table, Ties, paid
 from ccocoa._kernels.tables.terms cimport tabulate
 from ccocoa._methods.auto.gathered cimport may_gather, run_gathered
 from ccocoa._methods.auto.incumbent cimport offer_trial
+from ccocoa._methods.auto.regions.search cimport search_regions
 from ccocoa._methods.auto.stages cimport run_stages
-from ccocoa._methods.auto.state cimport Schedule, is_mostly_plain, may_go_on
-from ccocoa._methods.auto.tables.board cimport create_board, exact_cost, refresh
+from ccocoa._methods.auto.state cimport Schedule, Subproblem, is_mostly_plain, may_go_on
 from ccocoa._methods.auto.tables.breakout cimport Breakout, break_out, count_conflicts, drop_weights
-from ccocoa._methods.auto.tables.patches cimport (
-    Cooling, Patch, create_patch, reheat_patch, temperature_at,
+from ccocoa._methods.auto.tables.network cimport create_network, exact_cost, refresh
+from ccocoa._methods.auto.tables.reheating cimport (
+    Cooling, Reheating, create_reheating, temperature_at,
 )
 from ccocoa._methods.auto.tables.scales cimport Scales, note_scale, quantile
 from ccocoa._methods.auto.tables.state cimport Moves
@@ -40,7 +41,7 @@ cdef const Moves* MOVES = <Moves*>PyCapsule_GetPointer(
 )
 
 cdef enum:
-    LOOSE, TIED  # the boards
+    LOOSE, TIED  # the networks
 
 cdef enum:
     MOST_STORED = 1 << 24  # entries: 128 MB
@@ -48,17 +49,17 @@ cdef enum:
 
 cdef enum:
     QUENCH = 4  # sweeps without noise
-    SECOND_OPINION = 8  # one stage in so many goes to the board that has done worse
+    EXPLORATION = 8  # one stage in so many goes to the network that has done worse
     CONFIRMATIONS = 8  # stages that end at the best cost again, after which more seldom help
 
 # A stage cools from HOT times the most that a local minimum pays for one term, to COLD times its
 # small gaps and payments, which are the lowest SMALL of them.
 cdef double HOT = 0.3, COLD = 0.08, SMALL = 0.2
-# The fraction of a stage that anneals the whole: short after patches have gained, and else long.
+# The fraction of a stage that anneals the whole: short after regions have gained, and else long.
 cdef double SHORT_WHOLE = 0.4, LONG_WHOLE = 0.9
 cdef double BEFORE_BREAKOUT = 0.2  # its weights take long to learn
 cdef double FEW_CONFLICTS = 0.25  # for each variable; more are unlikely ever to be resolved
-# The default effort, as a board counts work, to where more stops paying. A stage has a sweep for
+# The default effort, as a network counts work, to where more stops paying. A stage has a sweep for
 # each choice of each variable, but no more than lets FEWEST_STAGES fit, down to LARGE_SWEEPS.
 cdef double WORK = 3e7, FEWEST_SWEEPS = 20, LARGE_SWEEPS = 120, FEWEST_STAGES = 4, MOST_STAGES = 32
 cdef double ROUNDING = 1e-3  # of the last temperature
@@ -69,22 +70,22 @@ cdef double LONGEST = 10  # sweeps for each choice, when there is time to spare
 
 
 cdef enum Phase:  # a stage has the first, and then one of the others
-    WHOLE, PATCHES, BREAKOUT
+    WHOLE, REGIONS, BREAKOUT
 
 
 cdef struct Annealing:
-    Board* boards[2]
+    CostNetwork* nets[2]
     double records[2]  # the least cost that each has reached
     Py_ssize_t stages  # so far
     int current
     Cooling cooling
-    Patch patch
+    Reheating reheatings[2]
     double whole  # the fraction of a stage that anneals the whole, before another phase takes over
     double after_whole  # the cost then
     Breakout breakout
     Phase phase
-    bint wants_breakout, is_far_from_zero, have_patches_gained
-    int64_t credit  # work that the phase may yet do
+    bint wants_breakout, is_far_from_zero, have_regions_gained
+    int64_t credit  # work that a breakout may yet do
     int32_t* best  # the stage's best choices
     double least  # and their cost
     int64_t unchecked
@@ -92,30 +93,30 @@ cdef struct Annealing:
 
 cdef void note_cost(Subproblem* run) noexcept nogil:
     cdef Annealing* annealing = <Annealing*>run.staging
-    cdef Board* board = annealing.boards[annealing.current]
+    cdef CostNetwork* net = annealing.nets[annealing.current]
     count_sums(&run.comm, 1)
-    if board.cost < annealing.least:
-        if board.cost <= annealing.cooling.cold:  # rounding must neither fake nor hide a proof
-            board.cost = exact_cost(board)
-            run.is_solved |= board.cost == 0 and (board.ties == NULL or board.costs.floor == 0)
-        annealing.least = board.cost
-        memcpy(annealing.best, board.choice, board.graph.size * sizeof(int32_t))
+    if net.cost < annealing.least:
+        if net.cost <= annealing.cooling.cold:  # rounding must neither fake nor hide a proof
+            net.cost = exact_cost(net)
+            run.is_solved |= net.cost == 0 and (net.ties == NULL or net.costs.floor == 0)
+        annealing.least = net.cost
+        memcpy(annealing.best, net.choice, net.graph.size * sizeof(int32_t))
 
 
 cdef void quench(Subproblem* run, uint64_t key) noexcept nogil:
     cdef Annealing* annealing = <Annealing*>run.staging
-    cdef Board* board = annealing.boards[annealing.current]
+    cdef CostNetwork* net = annealing.nets[annealing.current]
     cdef int64_t done
     for done in range(QUENCH):
-        if not should_stop_after(run.search.watch, 0, &annealing.unchecked, board.work):
-            MOVES.sweep(board, &board.turns, 0, draw(key, -1 - done))
+        if not should_stop_after(run.search.watch, 0, &annealing.unchecked, net.work):
+            MOVES.sweep(net, &net.turns, 0, draw(key, -1 - done))
 
 
 cdef void return_to_best(Subproblem* run, uint64_t key) noexcept nogil:
     cdef Annealing* annealing = <Annealing*>run.staging
-    cdef Board* board = annealing.boards[annealing.current]
-    memcpy(board.choice, annealing.best, board.graph.size * sizeof(int32_t))
-    refresh(board)
+    cdef CostNetwork* net = annealing.nets[annealing.current]
+    memcpy(net.choice, annealing.best, net.graph.size * sizeof(int32_t))
+    refresh(net)
     annealing.least = INFINITY
     quench(run, key)
     note_cost(run)
@@ -124,29 +125,29 @@ cdef void return_to_best(Subproblem* run, uint64_t key) noexcept nogil:
 cdef void set_temperatures(Subproblem* run) noexcept nogil:
     """From a local minimum. A penalty that nobody pays there says nothing about the temperature."""
     cdef Annealing* annealing = <Annealing*>run.staging
-    cdef const Board* board = annealing.boards[annealing.current]
-    cdef const Mover* mover
+    cdef const CostNetwork* net = annealing.nets[annealing.current]
+    cdef const Node* node
     cdef Py_ssize_t t, i, v
     cdef double gap, rise, most_paid = 0, stiffness = 0
     cdef Scales gaps, payments
     memset(&gaps, 0, sizeof(gaps))
     memset(&payments, 0, sizeof(payments))
-    memset(run.scratch, 0, board.graph.size * sizeof(double))
-    for t in range(board.costs.count):
-        rise = paid(board, board.costs.terms + t)
+    memset(run.scratch, 0, net.graph.size * sizeof(double))
+    for t in range(net.costs.count):
+        rise = paid(net, net.costs.terms + t)
         most_paid = max(most_paid, rise)
         note_scale(&payments, rise)
-        for v in range(board.costs.terms[t].arity):
-            run.scratch[board.costs.terms[t].scope[v]] += rise
-    for t in range(board.turns.count):
-        i, gap = board.turns.order[t], INFINITY
-        mover = board.movers + i
-        for v in range(mover.choices):
-            rise = mover.field[v] - mover.field[board.choice[i]]
+        for v in range(net.costs.terms[t].arity):
+            run.scratch[net.costs.terms[t].scope[v]] += rise
+    for t in range(net.turns.count):
+        i, gap = net.turns.order[t], INFINITY
+        node = net.nodes + i
+        for v in range(node.choices):
+            rise = node.field[v] - node.field[net.choice[i]]
             gap = rise if 1e-9 * most_paid < rise < gap else gap
         if gap < INFINITY:
             note_scale(&gaps, gap)
-            stiffness += min(gap, run.scratch[i]) / board.turns.count
+            stiffness += min(gap, run.scratch[i]) / net.turns.count
     annealing.cooling.hot = HOT * max(most_paid, stiffness)
     annealing.cooling.cold = COLD * quantile(&payments, SMALL)
     if gaps.total > 0:
@@ -154,101 +155,98 @@ cdef void set_temperatures(Subproblem* run) noexcept nogil:
     count_sums(&run.comm, 3 + gaps.used + payments.used)
 
 
-cdef int better_board(const Annealing* annealing) noexcept nogil:
-    if annealing.boards[TIED] == NULL or annealing.records[LOOSE] < annealing.records[TIED]:
+cdef int better_network(const Annealing* annealing) noexcept nogil:
+    if annealing.nets[TIED] == NULL or annealing.records[LOOSE] < annealing.records[TIED]:
         return LOOSE
     return TIED
 
 
-cdef int choose_board(const Annealing* annealing) noexcept nogil:
-    """Ties are a guess, so now and then the other board has a try."""
-    if annealing.boards[TIED] != NULL and annealing.stages % SECOND_OPINION == 1:
-        return LOOSE if better_board(annealing) == TIED else TIED
-    return better_board(annealing)
+cdef int choose_network(const Annealing* annealing) noexcept nogil:
+    """Ties are a guess, so now and then the other network has a try."""
+    if annealing.nets[TIED] != NULL and annealing.stages % EXPLORATION == 1:
+        return LOOSE if better_network(annealing) == TIED else TIED
+    return better_network(annealing)
 
 
 cdef void plan_phases(Annealing* annealing) noexcept nogil:
-    """Where only pairs charge, every other stage aims to charge nothing, until that proves far off."""
+    """Where only pairs charge, every other stage aims at no cost, until that proves far off."""
     annealing.wants_breakout = annealing.stages % 2 == 0 and not annealing.is_far_from_zero and (
-        count_conflicts(annealing.boards[annealing.current]) < INFINITY
+        count_conflicts(annealing.nets[annealing.current]) < INFINITY
     )
-    annealing.whole = SHORT_WHOLE if annealing.have_patches_gained else LONG_WHOLE
+    annealing.whole = SHORT_WHOLE if annealing.have_regions_gained else LONG_WHOLE
     if annealing.wants_breakout:
         annealing.whole = BEFORE_BREAKOUT
 
 
 cdef void begin(Subproblem* run, void* state, Py_ssize_t stage, uint64_t key) noexcept nogil:
     cdef Annealing* annealing = <Annealing*>state
-    annealing.current, annealing.least = choose_board(annealing), INFINITY
+    annealing.current, annealing.least = choose_network(annealing), INFINITY
     annealing.phase = WHOLE
-    cdef Board* board = annealing.boards[annealing.current]
+    cdef CostNetwork* net = annealing.nets[annealing.current]
     cdef Py_ssize_t turn, i
-    for turn in range(board.turns.count):
-        i = board.turns.order[turn]
-        board.choice[i] = draw(key, identity_of(board.graph, i)) % board.movers[i].choices
-    refresh(board)
+    for turn in range(net.turns.count):
+        i = net.turns.order[turn]
+        net.choice[i] = draw(key, identity_of(net.graph, i)) % net.nodes[i].choices
+    refresh(net)
     quench(run, key)
     set_temperatures(run)
     plan_phases(annealing)
-    board.cost = exact_cost(board)
+    net.cost = exact_cost(net)
     note_cost(run)
     if run.search.is_warm:
-        for turn in range(board.turns.count):
-            i = board.turns.order[turn]
-            board.choice[i] = <int32_t>index_in_domain(board.graph, i, run.search.x[i])
-        refresh(board)
+        for turn in range(net.turns.count):
+            i = net.turns.order[turn]
+            net.choice[i] = <int32_t>index_in_domain(net.graph, i, run.search.x[i])
+        refresh(net)
 
 
-cdef void choose_sequel(Subproblem* run, uint64_t key) noexcept nogil:
+cdef void begin_second_phase(Subproblem* run, uint64_t key) noexcept nogil:
     cdef Annealing* annealing = <Annealing*>run.staging
-    cdef Board* board = annealing.boards[annealing.current]
+    cdef CostNetwork* net = annealing.nets[annealing.current]
     return_to_best(run, key)
-    annealing.phase, annealing.credit, annealing.after_whole = PATCHES, 0, annealing.least
-    annealing.is_far_from_zero |= count_conflicts(board) > FEW_CONFLICTS * board.turns.count
+    annealing.phase, annealing.credit, annealing.after_whole = REGIONS, 0, annealing.least
+    annealing.reheatings[annealing.current].lns.credit = 0
+    annealing.is_far_from_zero |= count_conflicts(net) > FEW_CONFLICTS * net.turns.count
     if annealing.wants_breakout and not annealing.is_far_from_zero:
         annealing.phase = BREAKOUT
-        annealing.breakout = Breakout(cost=board.cost, negligible=ROUNDING * annealing.cooling.cold)
+        annealing.breakout = Breakout(cost=net.cost, negligible=ROUNDING * annealing.cooling.cold)
     count_sums(&run.comm, 1)
 
 
 cdef void sweep(
     Subproblem* run, void* state, double progress, uint64_t key, int64_t number
 ) noexcept nogil:
-    """Patches and breakouts go on for about as long as a sweep of the whole would take."""
+    """Regions and breakouts go on for about as long as a sweep of the whole would take."""
     cdef Annealing* annealing = <Annealing*>state
-    cdef Board* board = annealing.boards[annealing.current]
+    cdef CostNetwork* net = annealing.nets[annealing.current]
     cdef int64_t done = 0
     if progress < annealing.whole:
         MOVES.sweep(
-            board, &board.turns, temperature_at(&annealing.cooling, progress / annealing.whole), key
+            net, &net.turns, temperature_at(&annealing.cooling, progress / annealing.whole), key
         )
         note_cost(run)
         return
     if annealing.phase == WHOLE:
-        choose_sequel(run, key)
-    annealing.credit += board.work
+        begin_second_phase(run, key)
+    if annealing.phase == REGIONS:
+        if search_regions(run, &annealing.reheatings[annealing.current].lns, net.work, key) > 0:
+            note_cost(run)  # they never raise the cost, so one look will do
+        return
+    annealing.credit += net.work
     while annealing.credit > 0 and may_go_on(run) and not run.is_solved:
-        if annealing.phase == BREAKOUT:
-            annealing.credit -= break_out(&annealing.breakout, board, MOVES, draw(key, done))
-            board.cost = annealing.breakout.cost
-            note_cost(run)
-        else:
-            annealing.credit -= reheat_patch(
-                &annealing.patch, board, MOVES, &annealing.cooling, draw(key, done)
-            )
-        done += 1
-    if annealing.phase == PATCHES and done > 0:  # they never raise the cost, so one look will do
+        annealing.credit -= break_out(&annealing.breakout, net, MOVES, draw(key, done))
+        net.cost, done = annealing.breakout.cost, done + 1
         note_cost(run)
 
 
 cdef void end(Subproblem* run, void* state, uint64_t key, bint has_swept) noexcept nogil:
     cdef Annealing* annealing = <Annealing*>state
-    cdef Board* board = annealing.boards[annealing.current]
-    cdef const Graph* graph = board.graph
-    cdef const Ties* ties = board.ties
+    cdef CostNetwork* net = annealing.nets[annealing.current]
+    cdef const Graph* graph = net.graph
+    cdef const Ties* ties = net.ties
     cdef Py_ssize_t i, choice
     if annealing.phase == BREAKOUT:
-        drop_weights(board)
+        drop_weights(net)
     if run.search.watch.verdict == FAILED:
         return
     if run.search.watch.verdict == RUNNING and not run.is_solved:
@@ -259,33 +257,33 @@ cdef void end(Subproblem* run, void* state, uint64_t key, bint has_swept) noexce
             choice = ties.follows[i][annealing.best[ties.leader[i]]]
         run.trial[i] = run.search.x[i] if is_fixed(graph, i) else values_of(graph, i)[choice]
     annealing.records[annealing.current] = min(
-        annealing.records[annealing.current], annealing.least + board.costs.floor
+        annealing.records[annealing.current], annealing.least + net.costs.floor
     )
     annealing.stages += 1
-    if annealing.phase == PATCHES and annealing.current == better_board(annealing):
-        annealing.have_patches_gained = (
+    if annealing.phase == REGIONS and annealing.current == better_network(annealing):
+        annealing.have_regions_gained = (
             annealing.least < annealing.after_whole - annealing.cooling.cold
         )
     offer_trial(run, False)
 
 
-cdef bint suits_tables(const Subproblem* run) noexcept nogil:
+cdef bint suits_tables(Subproblem* run) noexcept nogil:
     """A private cost stays with its owner, who would have to answer for every move."""
     cdef const Graph* graph = run.search.graph
     cdef const Block* block
     cdef Py_ssize_t i, b
-    cdef bint has_mover = False, has_misfit = False
+    cdef bint has_free = False, has_misfit = False
     if is_mostly_plain(run) or not may_gather(run):
         return False
     for i in range(graph.size):
         if not (is_fixed(graph, i) or is_ghost(graph.network, i)):
-            has_mover = True
+            has_free = True
             has_misfit |= not is_finite_variable(graph, i)
     if run.search.factors != NULL:
         for b in range(run.search.factors.block_count):
             block = run.search.factors.blocks + b
             has_misfit |= block.count > 0 and block.arity > 1 and block.owner >= 0
-    return most_over(graph.network, has_mover) and not most_over(graph.network, has_misfit)
+    return most_over(graph.network, has_free) and not most_over(graph.network, has_misfit)
 
 
 cdef bint price_forbidden(const Costs* costs, Pool* pool, double* fine) noexcept nogil:
@@ -309,11 +307,12 @@ cdef bint price_forbidden(const Costs* costs, Pool* pool, double* fine) noexcept
     return most <= WIDEST_RANGE * fine[0] and total < forbidden() / WIDEST_RANGE
 
 
-cdef bint create_boards(Annealing* annealing, Subproblem* run) noexcept nogil:
+cdef bint create_networks(Annealing* annealing, Subproblem* run) noexcept nogil:
     cdef Search* search = run.search
     cdef Pool pool
     cdef Costs costs
     cdef double fine
+    cdef int k
     memset(&pool, 0, sizeof(pool))
     memset(&costs, 0, sizeof(costs))
     pool.arena, pool.watch = &search.arena, search.watch
@@ -322,39 +321,43 @@ cdef bint create_boards(Annealing* annealing, Subproblem* run) noexcept nogil:
         return False
     if not price_forbidden(&costs, &pool, &fine):
         return False
-    cdef Board* loose = create_board(&costs, NULL, &pool, search)
+    cdef CostNetwork* loose = create_network(&costs, NULL, &pool, search)
     if loose == NULL:
         return False
     loose.costs.floor = 0
     cdef const Ties* ties = find_ties(loose, &search.arena, fine)
     count_sums(&run.comm, 3)
     send(&search.traffic, TREE, search.graph.remote_links, 2)  # its strongest term, and its leader
-    annealing.boards[LOOSE] = loose
+    annealing.nets[LOOSE] = loose
     if ties != NULL:
-        annealing.boards[TIED] = create_board(&loose.costs, ties, &pool, search)
-        search.traffic.rounds += 2 * ties.depth
-    create_patch(&annealing.patch, search)
+        annealing.nets[TIED] = create_network(&loose.costs, ties, &pool, search)
+        count_rounds(&search.traffic, 2 * ties.depth)
+    for k in range(2):
+        if annealing.nets[k] != NULL:
+            create_reheating(
+                annealing.reheatings + k, annealing.nets[k], MOVES, &annealing.cooling, search
+            )
     return not search.arena.failed
 
 
 cdef void anneal_whole(Subproblem* run, void* has_annealed) noexcept nogil:
     cdef Annealing* annealing = <Annealing*>take_zeroed(&run.search.arena, 1, sizeof(Annealing))
     cdef int32_t* best = <int32_t*>take(&run.search.arena, run.search.graph.size, sizeof(int32_t))
-    if run.search.arena.failed or not create_boards(annealing, run):
+    if run.search.arena.failed or not create_networks(annealing, run):
         return
     run.staging, annealing.best = annealing, best
     annealing.records[LOOSE] = annealing.records[TIED] = INFINITY
-    cdef const Board* board = annealing.boards[choose_board(annealing)]
+    cdef const CostNetwork* net = annealing.nets[choose_network(annealing)]
     cdef double choices = 0
     cdef Py_ssize_t turn
-    for turn in range(board.turns.count):
-        choices += board.movers[board.turns.order[turn]].choices
+    for turn in range(net.turns.count):
+        choices += net.nodes[net.turns.order[turn]].choices
     cdef double sweeps = clamp(
-        choices, FEWEST_SWEEPS, max(WORK / (FEWEST_STAGES * board.work), LARGE_SWEEPS)
+        choices, FEWEST_SWEEPS, max(WORK / (FEWEST_STAGES * net.work), LARGE_SWEEPS)
     )
     run_stages(run, Schedule(
-        stages=clamp(WORK / (sweeps * board.work), 1, MOST_STAGES), sweeps=sweeps,
-        confirmations=min(2 * board.turns.count, <Py_ssize_t>CONFIRMATIONS),
+        stages=clamp(WORK / (sweeps * net.work), 1, MOST_STAGES), sweeps=sweeps,
+        confirmations=min(2 * net.turns.count, <Py_ssize_t>CONFIRMATIONS),
         longest=LONGEST * choices,
         state=annealing, begin=begin, sweep=sweep, end=end,
     ))
@@ -363,7 +366,11 @@ cdef void anneal_whole(Subproblem* run, void* has_annealed) noexcept nogil:
 
 cdef bint anneal_tables(Subproblem* run) noexcept nogil:
     cdef bint has_annealed = False
-    if not suits_tables(run):
-        return False
     run_gathered(run, anneal_whole, &has_annealed)
     return most_over(run.search.graph.network, has_annealed)
+
+
+cdef Strategy table_annealing() noexcept nogil:
+    return Strategy(
+        name="table annealing", agents_can_run=False, applies=suits_tables, search=anneal_tables
+    )

@@ -29,8 +29,8 @@ cdef bint pairs_off(const Link* link, double strong, int32_t* partner) noexcept 
     return True
 
 
-cdef Ties* find_ties(const Board* board, Arena* arena, double fine) noexcept nogil:
-    cdef Py_ssize_t t, place, first, head, tail, i, j, k, v, size = board.graph.size
+cdef Ties* find_ties(const CostNetwork* net, Arena* arena, double fine) noexcept nogil:
+    cdef Py_ssize_t t, place, first, head, tail, i, j, k, v, size = net.graph.size
     cdef const Cost* term
     cdef const Link* link
     cdef double strong
@@ -38,7 +38,7 @@ cdef Ties* find_ties(const Board* board, Arena* arena, double fine) noexcept nog
     cdef double* strongest = <double*>take_zeroed(arena, size, sizeof(double))
     cdef int32_t* queue = <int32_t*>take(arena, size, sizeof(int32_t))
     cdef int32_t* depth = <int32_t*>take_zeroed(arena, size, sizeof(int32_t))
-    cdef int32_t* partner = <int32_t*>take(arena, board.graph.max_values, sizeof(int32_t))
+    cdef int32_t* partner = <int32_t*>take(arena, net.graph.max_values, sizeof(int32_t))
     if arena.failed:
         return NULL
     ties.leader = <int32_t*>take(arena, size, sizeof(int32_t))
@@ -46,8 +46,8 @@ cdef Ties* find_ties(const Board* board, Arena* arena, double fine) noexcept nog
     ties.remote_followers = <int32_t*>take_zeroed(arena, size, sizeof(int32_t))
     if arena.failed:
         return NULL
-    for t in range(board.costs.count):
-        term = board.costs.terms + t
+    for t in range(net.costs.count):
+        term = net.costs.terms + t
         for place in range(term.arity):
             strongest[term.scope[place]] = max(strongest[term.scope[place]], term.table.most)
     for first in range(size):
@@ -56,10 +56,10 @@ cdef Ties* find_ties(const Board* board, Arena* arena, double fine) noexcept nog
         ties.leader[first], queue[0], head, tail = <int32_t>first, <int32_t>first, 0, 1
         while head < tail:
             i, head = queue[head], head + 1
-            for k in range(board.movers[i].link_count):
-                link = board.movers[i].links + k
+            for k in range(net.nodes[i].link_count):
+                link = net.nodes[i].links + k
                 j = link.other
-                if j <= first or ties.follows[j] != NULL or link.columns != board.movers[i].choices:
+                if j <= first or ties.follows[j] != NULL or link.columns != net.nodes[i].choices:
                     continue
                 strong = max(ABOVE_FINE * fine, OF_STRONGEST * max(strongest[i], strongest[j]))
                 if not pairs_off(link, strong, partner):
@@ -71,6 +71,6 @@ cdef Ties* find_ties(const Board* board, Arena* arena, double fine) noexcept nog
                     ties.follows[j][v] = partner[v if i == first else ties.follows[i][v]]
                 ties.leader[j], depth[j] = <int32_t>first, depth[i] + 1
                 ties.depth = max(ties.depth, depth[j])
-                ties.remote_followers[first] += are_remote(board.graph, i, j)
+                ties.remote_followers[first] += are_remote(net.graph, i, j)
                 queue[tail], tail = <int32_t>j, tail + 1
     return ties if ties.depth > 0 else NULL

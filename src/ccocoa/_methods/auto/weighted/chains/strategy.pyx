@@ -8,9 +8,8 @@ from ccocoa._kernels.random cimport draw
 from ccocoa._kernels.sums cimport is_hidden
 from ccocoa._methods.auto.features cimport HAS_DISCRETE
 from ccocoa._methods.auto.incumbent cimport copy_of_best, doubt_unboundedness
-from ccocoa._methods.auto.regions.restarts cimport choose_restart, is_small
 from ccocoa._methods.auto.stages cimport run_stages
-from ccocoa._methods.auto.state cimport may_go_on
+from ccocoa._methods.auto.state cimport Schedule, Subproblem, may_go_on
 from ccocoa._methods.auto.weighted.chains.stage cimport (
     ChainSearch, begin_stage, create_chains, end_stage, is_solved, repair_trial, suits_chains,
     sweep_chains,
@@ -20,10 +19,6 @@ from ccocoa._methods.plus.state cimport Search, has_start
 
 cdef enum:
     CONFIRMATIONS = 8
-    # Each is a whole descent, so a component that is not small gets few, and fewer if they agree.
-    SMALL_RESTARTS = 24
-    LARGE_RESTARTS = 6
-    LARGE_CONFIRMATIONS = 2
 
 cdef double WORK = 6e7  # a few tenths of a second, which small hard problems need
 
@@ -91,29 +86,4 @@ cdef bint applies(Subproblem* run) noexcept nogil:
 cdef Strategy ejection_chains() noexcept nogil:
     return Strategy(
         name="ejection chains", agents_can_run=False, applies=applies, search=search_by_chains
-    )
-
-
-cdef void begin_restart(
-    Subproblem* run, void* _state, Py_ssize_t stage, uint64_t key
-) noexcept nogil:
-    choose_restart(run, stage, key)
-
-
-cdef void rest(
-    Subproblem* _run, void* _state, double _progress, uint64_t _key, int64_t _number
-) noexcept nogil:
-    pass
-
-
-cdef void end_restart(Subproblem* run, void* _state, uint64_t _key, bint _has_swept) noexcept nogil:
-    if may_go_on(run):
-        run.finish(run)
-
-
-cdef Schedule by_restarts(const Subproblem* run) noexcept nogil:
-    return Schedule(
-        stages=SMALL_RESTARTS if is_small(run) else LARGE_RESTARTS, sweeps=1, longest=1,
-        confirmations=CONFIRMATIONS if is_small(run) else LARGE_CONFIRMATIONS,
-        state=NULL, begin=begin_restart, sweep=rest, end=end_restart,
     )

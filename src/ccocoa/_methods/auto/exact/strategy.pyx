@@ -1,29 +1,25 @@
 """Which candidates elimination is given, and how much it may cost."""
 
-from libc.math cimport INFINITY, fabs, floor, sqrt
-from libc.stdint cimport int64_t, uint64_t
+from libc.math cimport sqrt
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from ccocoa._kernels.arena cimport Arena, new_arena, release, take
 from ccocoa._kernels.comm.kinds cimport VALUE
 from ccocoa._kernels.comm.network cimport is_ghost, most_over
-from ccocoa._kernels.comm.traffic cimport send
+from ccocoa._kernels.comm.traffic cimport count_rounds, send
 from ccocoa._kernels.graph cimport (
-    INTEGER, PERIODIC, Graph, clamp, degree, has_trait, index_in_domain, is_boxed, is_discrete,
-    is_finite_variable, is_fixed, remote_degree, value_count, values_of,
+    INTEGER, PERIODIC, Graph, clamp, degree, has_trait, is_boxed, is_finite_variable, is_fixed,
+    remote_degree, value_count, values_of,
 )
 from ccocoa._kernels.monitor cimport elapsed
-from ccocoa._kernels.random cimport FOR_NOISE, draw, stream
-from ccocoa._methods.auto.exact.order cimport Choices, Limits, Order, find_order
-from ccocoa._methods.auto.exact.ranges cimport has_ranges
+from ccocoa._methods.auto.exact.order cimport Choices, Limits, Order, find_order, held
 from ccocoa._methods.auto.exact.tables cimport minimise
+from ccocoa._methods.auto.features cimport NOT_CONVEX
 from ccocoa._methods.auto.gathered cimport may_gather, run_gathered
 from ccocoa._methods.auto.incumbent cimport offer_trial
 from ccocoa._methods.auto.state cimport may_go_on
 from ccocoa._methods.plus.state cimport Search, is_general
-
-cdef enum:
-    WIDEST, UP, DOWN, SHAPES  # of windows; the others have one step
 
 cdef enum:
     MOST_CANDIDATES = 1 << 20  # of one variable
@@ -33,18 +29,11 @@ cdef enum:
     PLAIN_VALUES = 32
     GENERAL_VALUES = 128
     OWN_WORK = 3  # of a variable in a sweep, in edges
-    REACH = 2  # of the widest window, in steps to either side
-    PATIENCE = 4 * SHAPES  # moves over different subgraphs that may fail in a row
-    MOST_COMBINATIONS = 2048  # in a subgraph's bucket: width 3 for the widest windows, else 10
 
 # The sweeps that annealing is reckoned at: the most up to a size, and fewer by its root beyond.
 cdef double MOST_SWEEPS = 256, FEWEST_SWEEPS = 32, FULL_SIZE = 1000
 cdef double LEAST_EFFORT = 1 / 16.0  # for effort=0
 cdef double WORK_A_SECOND = 1e8  # of spare time; low, so that what is begun also ends
-
-
-cdef inline Choices held() noexcept nogil:
-    return Choices(count=1, first=0, step=0, values=NULL)
 
 
 cdef Choices all_choices(const Search* search, Py_ssize_t i) noexcept nogil:
@@ -64,24 +53,7 @@ cdef Choices all_choices(const Search* search, Py_ssize_t i) noexcept nogil:
     return Choices(count=0, first=0, step=0, values=NULL)
 
 
-cdef Choices window(
-    const Graph* graph, Py_ssize_t i, double x, double step, int below, int above
-) noexcept nogil:
-    """Return x with so many steps to either side as its domain has room for."""
-    cdef double lowest = graph.bounds[2 * i], highest = graph.bounds[2 * i + 1]
-    cdef const double* values = NULL
-    if is_fixed(graph, i) or not is_discrete(graph, i):
-        return held()
-    if is_finite_variable(graph, i):
-        x, values = index_in_domain(graph, i, x), values_of(graph, i)
-        lowest, highest = 0, value_count(graph, i) - 1
-    below = <int>clamp(floor((x - lowest) / step), 0, below)
-    above = <int>clamp(floor((highest - x) / step), 0, above)
-    return Choices(count=below + above + 1, first=x - below * step, step=step, values=values)
-
-
 cdef double affordable_work(const Subproblem* run) noexcept nogil:
-    """About what annealing the component would cost."""
     cdef const Graph* graph = run.search.graph
     cdef double values, sweep = 0
     cdef Py_ssize_t i
@@ -96,7 +68,6 @@ cdef double affordable_work(const Subproblem* run) noexcept nogil:
 
 
 cdef bint offer_best(Subproblem* run, Order* order, Limits limits) noexcept nogil:
-    """Offer the best combination of the order's choices. Return false if it was not found."""
     cdef Search* search = run.search
     cdef Arena arena = new_arena()
     cdef Py_ssize_t i
@@ -110,7 +81,7 @@ cdef bint offer_best(Subproblem* run, Order* order, Limits limits) noexcept nogi
         for i in range(search.graph.size):
             if run.trial[i] != search.x[i]:
                 send(&search.traffic, VALUE, remote_degree(search.graph, i), 1)
-        search.traffic.rounds += 1
+        count_rounds(&search.traffic, 1)
         offer_trial(run, False)
     return is_found
 
@@ -131,7 +102,7 @@ cdef void solve_whole(Subproblem* run, void* _context) noexcept nogil:
         run.is_solved = offer_best(run, &order, limits)
 
 
-cdef bint may_eliminate(const Subproblem* run) noexcept nogil:
+cdef bint may_eliminate(Subproblem* run) noexcept nogil:
     return run.search.may_eliminate and may_gather(run) and may_go_on(run)
 
 
@@ -139,7 +110,7 @@ cdef bint solve_exactly(Subproblem* run) noexcept nogil:
     cdef const Graph* graph = run.search.graph
     cdef Py_ssize_t i = 0
     # A lone plain agent's best response is already the answer.
-    if not may_eliminate(run) or (run.tree.size == 1 and run.general_count == 0):
+    if not run.features & NOT_CONVEX or (run.tree.size == 1 and run.general_count == 0):
         return False
     while i < graph.size and (is_ghost(graph.network, i) or all_choices(run.search, i).count > 0):
         i += 1
@@ -148,55 +119,7 @@ cdef bint solve_exactly(Subproblem* run) noexcept nogil:
     return run.is_solved
 
 
-cdef bint reaches_edge(const Subproblem* run, const Choices* choices) noexcept nogil:
-    """Say whether a variable's best value is at the end of a window of full width."""
-    cdef const Graph* graph = run.search.graph
-    cdef Py_ssize_t i
-    cdef double place
-    for i in range(graph.size):
-        if choices[i].count == 2 * REACH + 1:
-            place = run.search.x[i]
-            if choices[i].values != NULL:
-                place = index_in_domain(graph, i, place)
-            if fabs((place - choices[i].first) / choices[i].step - REACH) == REACH:
-                return True
-    return False
-
-
-cdef void move_whole(Subproblem* run, void* _context) noexcept nogil:
-    """The widest windows' steps double while they fall short. Narrower windows allow larger
-    subgraphs, so they take turns with those once the graph has proved too wide."""
-    cdef Search* search = run.search
-    cdef Py_ssize_t i, shape = WIDEST, failures = 0, size = search.graph.size
-    cdef Order order
-    cdef Limits limits = Limits(
-        work=INFINITY, entries=INFINITY, combinations=MOST_COMBINATIONS, key=0
+cdef Strategy exact_elimination() noexcept nogil:
+    return Strategy(
+        name="elimination", agents_can_run=False, applies=may_eliminate, search=solve_exactly
     )
-    cdef uint64_t key = stream(search.seed, FOR_NOISE)
-    cdef double before, step = 1, work_left = affordable_work(run)
-    order.choices = <Choices*>take(&search.arena, size, sizeof(Choices))
-    while failures < PATIENCE and work_left > 0 and may_go_on(run):
-        for i in range(size):
-            order.choices[i] = window(
-                search.graph, i, search.x[i], step,
-                below=REACH if shape == WIDEST else shape == DOWN,
-                above=REACH if shape == WIDEST else shape == UP,
-            )
-        before = run.best.cost
-        limits.key = key = draw(key, -1)
-        if not offer_best(run, &order, limits):
-            return
-        work_left -= order.work + size
-        if run.best.cost < before:
-            failures = 0
-        elif step == 1:
-            failures += PATIENCE if shape == WIDEST and order.left_out == 0 else 1
-        if shape == WIDEST:
-            step = 2 * step if reaches_edge(run, order.choices) else max(floor(step / 2), 1.0)
-        if shape != WIDEST or order.left_out > 0:
-            shape = (shape + 1) % SHAPES
-
-
-cdef void move_in_windows(Subproblem* run) noexcept nogil:
-    if may_eliminate(run) and has_ranges(run):
-        run_gathered(run, move_whole, NULL)
