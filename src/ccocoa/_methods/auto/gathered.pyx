@@ -187,7 +187,6 @@ cdef class Gatherer:
         copy.run.comm.colours[0] = copy.run.plain_classes.count
         copy.run.comm.colours[1] = copy.run.general_classes.count
         copy.run.scratch = <double*>take(&search.arena, copy.graph.size, sizeof(double))
-        copy.run.descended = <double*>take(&search.arena, copy.graph.size, sizeof(double))
 
     cdef begin(self, Subproblem* run):
         cdef Copy* copy = &self.copy

@@ -93,7 +93,6 @@ cdef void prepare(Subproblem* run) noexcept nogil:
         search.factors = NULL
     run.trial = <double*>take(&search.arena, size, sizeof(double))
     run.scratch = <double*>take(&search.arena, size, sizeof(double))
-    run.descended = <double*>take(&search.arena, size, sizeof(double))
     run.is_free = <uint8_t*>take(&search.arena, size, 1)
     if search.sums != NULL:
         prepare_sums(run)

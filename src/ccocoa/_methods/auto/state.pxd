@@ -61,7 +61,6 @@ cdef struct Subproblem:
     # By variable:
     double* trial
     double* scratch
-    double* descended
     uint8_t* is_free
 
     # While a component with no box is annealed, its graph has the bounds of a box around the best
@@ -78,9 +77,6 @@ cdef struct Subproblem:
 
     NewtonWorkspace descent
     PyObject* gatherer  # a `Gatherer`, if the component spans ranks
-
-    # The state that is particular to each kernel.
-    void* staging  # whatever else the schedule needs
 
 
 cdef struct Schedule:

@@ -140,7 +140,10 @@ cdef bint restart(Subproblem* run) noexcept nogil:
     cdef Restarts state
     memset(&state, 0, sizeof(state))
     descend_loosely(run)
-    state.loose_minimum, state.lns.choose = run.descended, everything
+    state.loose_minimum = <double*>take(&run.search.arena, run.search.graph.size, sizeof(double))
+    if run.search.arena.failed:
+        return False
+    state.lns.choose = everything
     memcpy(state.loose_minimum, run.trial, run.search.graph.size * sizeof(double))
     state.lns.solver = Subsolver(state=&state, solve=solve, undo=NULL, cost_at=NULL)
     run_stages(run, Schedule(

@@ -91,8 +91,7 @@ cdef struct Annealing:
     int64_t unchecked
 
 
-cdef void note_cost(Subproblem* run) noexcept nogil:
-    cdef Annealing* annealing = <Annealing*>run.staging
+cdef void note_cost(Subproblem* run, Annealing* annealing) noexcept nogil:
     cdef CostNetwork* net = annealing.nets[annealing.current]
     count_sums(&run.comm, 1)
     if net.cost < annealing.least:
@@ -103,8 +102,7 @@ cdef void note_cost(Subproblem* run) noexcept nogil:
         memcpy(annealing.best, net.choice, net.graph.size * sizeof(int32_t))
 
 
-cdef void quench(Subproblem* run, uint64_t key) noexcept nogil:
-    cdef Annealing* annealing = <Annealing*>run.staging
+cdef void quench(Subproblem* run, Annealing* annealing, uint64_t key) noexcept nogil:
     cdef CostNetwork* net = annealing.nets[annealing.current]
     cdef int64_t done
     for done in range(QUENCH):
@@ -112,19 +110,17 @@ cdef void quench(Subproblem* run, uint64_t key) noexcept nogil:
             MOVES.sweep(net, &net.turns, 0, draw(key, -1 - done))
 
 
-cdef void return_to_best(Subproblem* run, uint64_t key) noexcept nogil:
-    cdef Annealing* annealing = <Annealing*>run.staging
+cdef void return_to_best(Subproblem* run, Annealing* annealing, uint64_t key) noexcept nogil:
     cdef CostNetwork* net = annealing.nets[annealing.current]
     memcpy(net.choice, annealing.best, net.graph.size * sizeof(int32_t))
     refresh(net)
     annealing.least = INFINITY
-    quench(run, key)
-    note_cost(run)
+    quench(run, annealing, key)
+    note_cost(run, annealing)
 
 
-cdef void set_temperatures(Subproblem* run) noexcept nogil:
+cdef void set_temperatures(Subproblem* run, Annealing* annealing) noexcept nogil:
     """From a local minimum. A penalty that nobody pays there says nothing about the temperature."""
-    cdef Annealing* annealing = <Annealing*>run.staging
     cdef const CostNetwork* net = annealing.nets[annealing.current]
     cdef const Node* node
     cdef Py_ssize_t t, i, v
@@ -188,11 +184,11 @@ cdef void begin(Subproblem* run, void* state, Py_ssize_t stage, uint64_t key) no
         i = net.turns.order[turn]
         net.choice[i] = draw(key, identity_of(net.graph, i)) % net.nodes[i].choices
     refresh(net)
-    quench(run, key)
-    set_temperatures(run)
+    quench(run, annealing, key)
+    set_temperatures(run, annealing)
     plan_phases(annealing)
     net.cost = exact_cost(net)
-    note_cost(run)
+    note_cost(run, annealing)
     if run.search.is_warm:
         for turn in range(net.turns.count):
             i = net.turns.order[turn]
@@ -200,10 +196,9 @@ cdef void begin(Subproblem* run, void* state, Py_ssize_t stage, uint64_t key) no
         refresh(net)
 
 
-cdef void begin_second_phase(Subproblem* run, uint64_t key) noexcept nogil:
-    cdef Annealing* annealing = <Annealing*>run.staging
+cdef void begin_second_phase(Subproblem* run, Annealing* annealing, uint64_t key) noexcept nogil:
     cdef CostNetwork* net = annealing.nets[annealing.current]
-    return_to_best(run, key)
+    return_to_best(run, annealing, key)
     annealing.phase, annealing.credit, annealing.after_whole = REGIONS, 0, annealing.least
     annealing.reheatings[annealing.current].lns.credit = 0
     annealing.is_far_from_zero |= count_conflicts(net) > FEW_CONFLICTS * net.turns.count
@@ -224,19 +219,19 @@ cdef void sweep(
         MOVES.sweep(
             net, &net.turns, temperature_at(&annealing.cooling, progress / annealing.whole), key
         )
-        note_cost(run)
+        note_cost(run, annealing)
         return
     if annealing.phase == WHOLE:
-        begin_second_phase(run, key)
+        begin_second_phase(run, annealing, key)
     if annealing.phase == REGIONS:
         if search_regions(run, &annealing.reheatings[annealing.current].lns, net.work, key) > 0:
-            note_cost(run)  # they never raise the cost, so one look will do
+            note_cost(run, annealing)  # they never raise the cost, so one look will do
         return
     annealing.credit += net.work
     while annealing.credit > 0 and may_go_on(run) and not run.is_solved:
         annealing.credit -= break_out(&annealing.breakout, net, MOVES, draw(key, done))
         net.cost, done = annealing.breakout.cost, done + 1
-        note_cost(run)
+        note_cost(run, annealing)
 
 
 cdef void end(Subproblem* run, void* state, uint64_t key, bint has_swept) noexcept nogil:
@@ -250,7 +245,7 @@ cdef void end(Subproblem* run, void* state, uint64_t key, bint has_swept) noexce
     if run.search.watch.verdict == FAILED:
         return
     if run.search.watch.verdict == RUNNING and not run.is_solved:
-        return_to_best(run, draw(key, -1 - QUENCH))
+        return_to_best(run, annealing, draw(key, -1 - QUENCH))
     for i in range(graph.size):
         choice = annealing.best[i]
         if ties != NULL and ties.follows[i] != NULL:
@@ -345,7 +340,7 @@ cdef void anneal_whole(Subproblem* run, void* has_annealed) noexcept nogil:
     cdef int32_t* best = <int32_t*>take(&run.search.arena, run.search.graph.size, sizeof(int32_t))
     if run.search.arena.failed or not create_networks(annealing, run):
         return
-    run.staging, annealing.best = annealing, best
+    annealing.best = best
     annealing.records[LOOSE] = annealing.records[TIED] = INFINITY
     cdef const CostNetwork* net = annealing.nets[choose_network(annealing)]
     cdef double choices = 0
