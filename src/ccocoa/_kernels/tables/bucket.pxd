@@ -7,7 +7,6 @@ fastest, so the variable reads whole rows.
 from libc.stdint cimport int32_t, int64_t
 
 from ccocoa._kernels.monitor cimport Watch, should_stop_after
-from ccocoa._kernels.values cimport least_of
 
 cdef enum:
     MOST_BUCKET_AXES = 64  # each at least doubles a table, so no memory comes near
@@ -39,7 +38,7 @@ cdef inline int64_t* add_input(Join* join, const double* table) noexcept nogil:
 
 cdef inline Py_ssize_t best_in_row(Join* join, OwnCosts own_costs, void* context) noexcept nogil:
     """Add up the costs at the present combination, and return the first of the least."""
-    cdef Py_ssize_t t, k, count = join.counts[0]
+    cdef Py_ssize_t t, k, best = 0, count = join.counts[0]
     cdef double* costs = join.costs
     cdef const double* row
     own_costs(context, join)
@@ -47,7 +46,11 @@ cdef inline Py_ssize_t best_in_row(Join* join, OwnCosts own_costs, void* context
         row = join.rows[t]
         for k in range(count):
             costs[k] += row[k]
-    return least_of(costs, count)
+    cdef double least = costs[0]  # kept apart, so that no load waits for a comparison
+    for k in range(1, count):
+        if costs[k] < least:
+            best, least = k, costs[k]
+    return best
 
 
 cdef inline bint next_combination(Join* join) noexcept nogil:
