@@ -89,7 +89,12 @@ def in_one_process(probe, topology, contacts, **budget):
 
 def connected(messenger, monitor):
     flags = np.array([0, 1], np.uint8)
-    link = AgentEndpoint(is_ghost=flags, owns_sum=flags, sum_groups=[], monitor=monitor)
+    by_sum = {
+        "owns_sum": flags,
+        "sum_agents": np.ones(2, np.int32),
+        "sum_numbers": np.ones(2, np.int32),
+    }
+    link = AgentEndpoint(is_ghost=flags, sum_groups=[], monitor=monitor, **by_sum)
     link.connect(messenger, None)
     return link
 

@@ -82,7 +82,7 @@ def test_a_convex_quadratic_program_is_optimal_for_its_own_gradient(options):
         program.costs = program.costs + squares.T @ squares @ result.x
         gap = program.costs @ result.x - program.reference().fun
         assert gap <= 1e-5 * (1 + abs(result.cost)), seed
-        assert ("elimination" in result.message_counts) <= (not options)
+        assert result.counts_are_exact or not options
 
 
 def test_contradictions_end_at_the_least_violation():

@@ -163,7 +163,7 @@ def test_without_elimination_the_rounded_relaxation_is_still_a_candidate():
     problem, _, relaxed = grid(12, 12)
     result = ccocoa.solve(problem, seed=0, elimination=False)
     assert result.cost <= problem.cost(np.round(relaxed))
-    assert "elimination" not in result.message_counts
+    assert result.counts_are_exact
 
 
 def test_threads_and_other_components_change_nothing():

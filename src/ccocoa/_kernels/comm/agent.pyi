@@ -13,6 +13,8 @@ class AgentEndpoint:
         *,
         is_ghost: NDArray[np.uint8],
         owns_sum: NDArray[np.uint8],
+        sum_agents: NDArray[np.int32],
+        sum_numbers: NDArray[np.int32],
         sum_groups: list[list[int]],
         monitor: Monitor,
     ) -> None: ...

@@ -10,6 +10,7 @@ from ccocoa._kernels.exact cimport LIMBS, clear_sum
 import numpy as np
 
 from ccocoa._kernels.comm.kinds import MESSAGE_KINDS
+from ccocoa.errors import MessageError
 
 
 cdef void tell(void* agent, Items items, Speakers speakers) noexcept with gil:
@@ -70,6 +71,12 @@ cdef bint receive(void* agent, int32_t host, Payload* payload) noexcept with gil
     return self.monitor.error is None
 
 
+cdef void reject(void* agent) noexcept with gil:
+    (<AgentEndpoint>agent).monitor.abort(
+        MessageError("a message does not fit the protocol; are the shares of the same problem?")
+    )
+
+
 cdef void reduce(void* agent, void* limbs, Py_ssize_t count, Reduction _sum) noexcept nogil:
     """Of the network's own exchanges, a refinement needs only the exact total of a cost."""
     add_up(agent, <int64_t*>limbs, count, NULL, 0)
@@ -103,24 +110,27 @@ cdef class AgentEndpoint:
     """`sum_groups` lists the sums of each group, by their numbers here. Errors go to `monitor`."""
 
     def __init__(
-        self, *, const uint8_t[::1] is_ghost, const uint8_t[::1] owns_sum, list sum_groups,
+        self, *, const uint8_t[::1] is_ghost, const uint8_t[::1] owns_sum,
+        const int32_t[::1] sum_agents, const int32_t[::1] sum_numbers, list sum_groups,
         Monitor monitor,
     ):
         self.size, self.sum_groups, self.monitor = is_ghost.shape[0], sum_groups, monitor
         self.is_general, self.received = np.zeros(self.size, np.uint8), []
         cdef const int32_t[::1] ghosts = np.append(np.flatnonzero(is_ghost), 0).astype(np.int32)
         cdef const uint8_t[::1] is_general = self.is_general
-        self.borrowed = [is_ghost, owns_sum, ghosts]
+        self.borrowed = [is_ghost, owns_sum, sum_agents, sum_numbers, ghosts]
         self.network.is_ghost, self.network.ghosts = &is_ghost[0], &ghosts[0]
         self.network.ghost_count = ghosts.shape[0] - 1
         self.network.link, self.network.reduce = <void*>self, reduce
         self.endpoint = Endpoint(
             agent=<void*>self, owns_sum=NULL, is_general=&is_general[0], tell=tell, add_up=add_up,
             add_up_sums=add_up_sums, colour=colour, host=0, parent=-1, children=NULL,
-            child_count=0, begin_trip=begin_trip, send=send, receive=receive,
+            child_count=0, begin_trip=begin_trip, send=send, receive=receive, reject=reject,
+            sum_agents=NULL, sum_numbers=NULL,
         )
         if owns_sum.shape[0] > 0:
             self.endpoint.owns_sum = &owns_sum[0]
+            self.endpoint.sum_agents, self.endpoint.sum_numbers = &sum_agents[0], &sum_numbers[0]
 
     def connect(self, messenger, find_colours):
         """Call this once the messenger's tree is elected."""

@@ -8,8 +8,8 @@ an MPI rank they go through the graph's `Network`, and on a real agent through i
 from libc.stdint cimport int32_t, int64_t
 
 from ccocoa._kernels.comm.endpoint cimport Endpoint, Payload
-from ccocoa._kernels.comm.kinds cimport SUM
-from ccocoa._kernels.comm.traffic cimport Traffic
+from ccocoa._kernels.comm.kinds cimport SUM, VALUE
+from ccocoa._kernels.comm.traffic cimport Traffic, count_rounds, send, send_mixed
 from ccocoa._kernels.exact cimport ExactSum
 from ccocoa._kernels.forest cimport Tree, count_tree_sum
 from ccocoa._kernels.graph cimport Graph
@@ -83,3 +83,10 @@ cdef struct Communicator:
 cdef inline void count_sums(Communicator* comm, int64_t numbers) noexcept nogil:
     """Count a tree sum that one process has no need to take."""
     count_tree_sum(comm.traffic, SUM, comm.tree, numbers)
+
+
+cdef inline void count_neighbour_round(Communicator* comm) noexcept nogil:
+    """Likewise, count a value from every variable to its neighbours, and a round of the sums."""
+    send(comm.traffic, VALUE, comm.graph.remote_links, 1)
+    send_mixed(comm.traffic, SUM, 2 * comm.sum_trees.links, 2 * comm.sum_trees.numbers)
+    count_rounds(comm.traffic, 1 + 2 * comm.sum_trees.depth)

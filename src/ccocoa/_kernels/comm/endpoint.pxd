@@ -32,6 +32,8 @@ cdef struct Payload:
 cdef struct Endpoint:
     void* agent
     const uint8_t* owns_sum  # one member of each sum answers for its constant and its slack
+    const int32_t* sum_agents  # by sum: how many agents are in it
+    const int32_t* sum_numbers  # by sum: what they all call it
     const uint8_t* is_general  # by variable, since a ghost's other costs are not known here
     void (*tell)(void* agent, Items items, Speakers speakers) noexcept nogil
     void (*add_up)(
@@ -49,3 +51,4 @@ cdef struct Endpoint:
     bint (*begin_trip)(void* agent) noexcept nogil
     void (*send)(void* agent, int32_t host, int kind, Payload payload) noexcept nogil
     bint (*receive)(void* agent, int32_t host, Payload* payload) noexcept nogil
+    void (*reject)(void* agent) noexcept nogil  # abort, as a payload does not fit the protocol

@@ -25,3 +25,10 @@ cdef const AgentTree* agent_tree_of(Communicator* comm, Arena* arena) noexcept n
 # false, with the callbacks left out that would lack data, if the budget is spent or the run is
 # aborted. `agent_tree_of` must have returned a tree.
 cdef bint trip(Communicator* comm, int kind, Gather up, Scatter down, void* context) noexcept nogil
+
+
+cdef inline bint is_expected(const Communicator* comm, bint fits) noexcept nogil:
+    """Abort a real agent's run unless a payload `fits`. Its sender may have another problem."""
+    if not fits and comm.endpoint != NULL:
+        comm.endpoint.reject(comm.endpoint.agent)
+    return fits

@@ -15,7 +15,7 @@ cdef struct Tree:
     int32_t* start
     int32_t* middle
     int32_t* neighbour
-    int32_t* source  # for an earlier neighbour, the index of the matrix's value
+    int32_t* source  # by neighbour: the index of the matrix's value
 
 
 # Check `arena.failed`.

@@ -25,7 +25,7 @@ cdef void list_neighbours(
             tree.source[tree.middle[later]] = <int32_t>entry
             tree.middle[later] += 1
             end[earlier] -= 1
-            tree.neighbour[end[earlier]] = later
+            tree.neighbour[end[earlier]], tree.source[end[earlier]] = later, <int32_t>entry
 
 
 cdef inline int32_t top_of(int32_t* ancestor, int32_t column) noexcept nogil:

@@ -25,10 +25,8 @@ class AgentKernel:
         graph: CompiledGraph,
         general_factors: CompiledFactors,
         sums: CompiledSums | None,
-        is_ghost: NDArray[np.uint8],
-        owns_sum: NDArray[np.uint8],
+        link: AgentEndpoint,
         is_doubtful: NDArray[np.uint8] | None,
-        sum_groups: list[list[int]],
         seed: int,
         tolerance: float,
     ) -> None: ...

@@ -47,8 +47,7 @@ cdef class AgentKernel:
 
     def __init__(
         self, *, CompiledGraph graph, CompiledFactors general_factors, CompiledSums sums,
-        const uint8_t[::1] is_ghost, const uint8_t[::1] owns_sum, const uint8_t[::1] is_doubtful,
-        list sum_groups, uint64_t seed, double tolerance,
+        AgentEndpoint link, const uint8_t[::1] is_doubtful, uint64_t seed, double tolerance,
     ):
         cdef Py_ssize_t size = graph.graph.size, sum_count = 0 if sums is None else sums.sums.count
         self.x, self.start = np.zeros(size), np.full(size, np.nan)
@@ -57,10 +56,7 @@ cdef class AgentKernel:
         cdef double[::1] x = self.x, prices = self.prices
         cdef int32_t[::1] colours = self.colours, levels = self.levels
         self.borrowed = [graph, general_factors, sums, is_doubtful]
-        self.monitor = Monitor(None, None)
-        self.link = AgentEndpoint(
-            is_ghost=is_ghost, owns_sum=owns_sum, sum_groups=sum_groups, monitor=self.monitor
-        )
+        self.link, self.monitor = link, link.monitor
         self.link.speaks, self.link.solver = speaks, &self.search
         self.graph, self.factors = graph.graph, general_factors.factors
         self.graph.network, self.graph.constant = &self.link.network, 0

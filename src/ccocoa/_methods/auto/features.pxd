@@ -11,7 +11,7 @@ cdef enum:
     HAS_NO_BOX = 4  # some variable lacks a bound
     NOT_CONVEX = 8  # or not recognised as such
     NOT_DOMINANT = 16  # some couplings outweigh a variable's own curvature, so only a proof will do
-    RELAXATION_NOT_CONVEX = 32  # it would not be convex even if its discrete variables were continuous
+    RELAXATION_NOT_CONVEX = 32  # not even if its discrete variables were continuous
     HAS_DISCRETE = 64  # that are not fixed
     HAS_START = 128
 

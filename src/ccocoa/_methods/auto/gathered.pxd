@@ -1,7 +1,7 @@
 from libc.stdint cimport uint8_t
 
-from ccocoa._methods.auto.newton.barrier cimport Ending
-from ccocoa._methods.auto.newton.descent cimport Aim
+from ccocoa._kernels.ipm.iterate cimport Ending
+from ccocoa._kernels.ipm.solver cimport Aim
 from ccocoa._methods.auto.state cimport Subproblem
 
 cdef enum:
@@ -32,7 +32,7 @@ cdef inline bint may_gather(const Subproblem* run) noexcept nogil:
 #   create a schedule inside the step that runs it, and share a number by `most_over`.
 cdef void run_gathered(Subproblem* run, Step step, void* context) noexcept nogil
 
-# As in `newton/descent.pxd`, for any component. They are gathered, unless it keeps to rounds.
+# As in `descent/newton.pxd`, for any component. They are gathered if it spans ranks.
 cdef Ending descend(Subproblem* run, double* x, Aim aim) noexcept nogil
 cdef bint proves_convex(Subproblem* run, const uint8_t* is_free) noexcept nogil
 

@@ -10,20 +10,23 @@ from libc.string cimport memcpy, memset
 from ccocoa._kernels.arena cimport release, take
 from ccocoa._kernels.comm.network cimport SUM_OF_INTEGERS, Network, most_over, sum_over
 from ccocoa._kernels.comm.traffic cimport add_alongside, no_traffic, resume_at_round
+from ccocoa._kernels.components cimport gather
 from ccocoa._kernels.factors cimport CompiledFactors, Factors
 from ccocoa._kernels.forest cimport Tree
 from ccocoa._kernels.graph cimport CompiledGraph, Graph
+from ccocoa._kernels.ipm.solver cimport release_solver
 from ccocoa._kernels.local_costs cimport create_responders
 from ccocoa._kernels.monitor cimport Watch, should_stop
 from ccocoa._methods.auto.classes cimport classes_of
-from ccocoa._methods.auto.newton cimport descent
+from ccocoa._methods.auto.descent.newton cimport descend_here, proves_convex_here
+from ccocoa._methods.auto.features cimport descends_first
 from ccocoa._methods.auto.preparation cimport connect
 from ccocoa._methods.auto.state cimport Effort, Quality
 from ccocoa._methods.plus.state cimport Search, collect_inquiries
 
 import numpy as np
 
-from ccocoa._methods.auto.newton.terms import add_second_derivatives
+from ccocoa._kernels.ipm.terms import add_second_derivatives
 
 
 cdef enum News:  # from the first part to those that wait
@@ -237,14 +240,14 @@ cdef class Gatherer:
         self.spread(run.is_free, copy.run.is_free, np.uint8)
 
     cdef void end(self) noexcept:
-        descent.end_descents(&self.copy.run)
+        release_solver(self.copy.run.descent.kept)
         release(&self.copy.search.arena)
         memset(&self.copy, 0, sizeof(Copy))
         self.model = None
 
 
 cdef void run_gathered(Subproblem* run, Step step, void* context) noexcept nogil:
-    if run.search.graph.network == NULL:
+    if run.gatherer == NULL:
         take_step(run, step, context)
         return
     with gil:
@@ -262,11 +265,11 @@ cdef struct Descent:
 cdef void descend_whole(Subproblem* whole, void* context) noexcept nogil:
     cdef Descent* task = <Descent*>context
     task.aim.is_free = whole.is_free
-    task.ending = descent.descend(whole, whole.trial, task.aim)
+    task.ending = descend_here(whole, whole.trial, task.aim)
 
 
 cdef void prove_whole(Subproblem* whole, void* is_convex) noexcept nogil:
-    (<bint*>is_convex)[0] = descent.proves_convex(whole, whole.is_free)
+    (<bint*>is_convex)[0] = proves_convex_here(whole, whole.is_free)
 
 
 cdef void run_with(
@@ -282,14 +285,16 @@ cdef void run_with(
 
 cdef Ending descend(Subproblem* run, double* x, Aim aim) noexcept nogil:
     cdef Descent task = Descent(aim=aim, ending=<Ending>0)
-    if run.comm.as_agents:
-        return descent.descend(run, x, aim)
+    if run.gatherer == NULL:
+        return descend_here(run, x, aim)
     run_with(run, x, aim.is_free, descend_whole, &task)
     return <Ending>most_over(run.search.graph.network, task.ending)
 
 
 cdef bint proves_convex(Subproblem* run, const uint8_t* is_free) noexcept nogil:
     cdef bint is_convex = False
+    if run.comm.as_agents:  # annealing needs no trip as large as this one
+        return descends_first(run.features) and proves_convex_here(run, is_free)
     if not run.search.may_eliminate:
         return False
     run_with(run, run.trial, is_free, prove_whole, &is_convex)
@@ -297,8 +302,8 @@ cdef bint proves_convex(Subproblem* run, const uint8_t* is_free) noexcept nogil:
 
 
 cdef void end_descents(Subproblem* run) noexcept nogil:
-    if run.search.graph.network == NULL or run.comm.as_agents:
-        descent.end_descents(run)
+    if run.gatherer == NULL:
+        release_solver(run.descent.kept)
     else:
         with gil:
             (<Gatherer>run.gatherer).end()

@@ -12,7 +12,7 @@ from ccocoa._kernels.comm.exchange cimport (
 from ccocoa._kernels.comm.network cimport is_ghost
 from ccocoa._kernels.exact cimport add_term
 from ccocoa._kernels.factors cimport Block, Factors, evaluate_rows, total_cost
-from ccocoa._kernels.graph cimport quadratic_cost
+from ccocoa._kernels.graph cimport is_fixed, quadratic_cost
 from ccocoa._kernels.monitor cimport RUNNING, Watch
 from ccocoa._kernels.programs cimport BATCH, lane_of
 from ccocoa._kernels.sums cimport Sums, evaluate_sums, violation_of
@@ -118,6 +118,19 @@ cdef bint is_equally_feasible(Quality first, Quality second, double tolerance) n
     return worse <= tolerance or (better > tolerance and better > (1 - SAME_VIOLATION) * worse)
 
 
+cdef void adopt_prices(Subproblem* run) noexcept nogil:
+    """A sum that is fixed strictly within its limits is no row of a descent, and has no price."""
+    cdef const Sums* sums = run.search.sums
+    cdef Py_ssize_t k, e
+    for k in range(sums.count):
+        run.prices[k], e = run.trial_prices[k], sums.start[k]
+        while e < sums.start[k + 1] and is_fixed(run.search.graph, sums.member[e]):
+            e += 1
+        if run.is_converged and e == sums.start[k + 1]:
+            if sums.limits[2 * k] < run.sum_values[k] < sums.limits[2 * k + 1]:
+                run.prices[k] = 0
+
+
 cdef void offer_trial(Subproblem* run, bint is_converged) noexcept nogil:
     """Any feasible assignment beats any other; of two others, the less violating wins."""
     cdef Search* search = run.search
@@ -137,7 +150,7 @@ cdef void offer_trial(Subproblem* run, bint is_converged) noexcept nogil:
     if (is_better and not is_alike) or (is_alike and is_converged):
         run.is_converged = is_converged
         if search.sums != NULL:
-            memcpy(run.prices, run.trial_prices, search.sums.count * sizeof(double))
+            adopt_prices(run)
     if is_better:
         run.best = trial
         memcpy(search.x, run.trial, search.graph.size * sizeof(double))

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from ccocoa._kernels.comm.kinds import MESSAGE_KINDS
 from ccocoa._kernels.comm.topology import Topology
 from ccocoa._kernels.graph import ENDLESS
+from ccocoa._kernels.ipm.terms import add_second_derivatives
 from ccocoa._methods.auto import entry
 from ccocoa._methods.auto.features import mark_descending
 from ccocoa._methods.auto.gathered import Gatherer
 from ccocoa._methods.auto.landscape import doubtful_variables
-from ccocoa._methods.auto.newton.terms import add_second_derivatives
 from ccocoa._methods.auto.topology import overheads_of, topology_of
 from ccocoa._methods.base import Job, Method, Option, Outcome, flag, integer, non_negative
 from ccocoa._model.model import Model

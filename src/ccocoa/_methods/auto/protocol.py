@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from ccocoa._arrays import Floats
+from ccocoa._kernels.comm.agent import AgentEndpoint
 from ccocoa._kernels.comm.messenger import Message, Messenger, out_of_step
 from ccocoa._kernels.comm.topology import Summary, tree_node_of
 from ccocoa._kernels.comm.yoyo_agent import Aggregate, elect
+from ccocoa._kernels.ipm.terms import add_second_derivatives
+from ccocoa._kernels.monitor import Monitor
 from ccocoa._methods.auto.agent_kernel import AgentKernel
 from ccocoa._methods.auto.landscape import doubtful_variables
 from ccocoa._methods.auto.local_problem import LocalProblem
-from ccocoa._methods.auto.newton.terms import add_second_derivatives
 from ccocoa._methods.plus.protocol import PlusNode
 from ccocoa._methods.private_costs import PrivateCosts
 from ccocoa._methods.protocol import Context, Waiting
@@ -182,16 +184,24 @@ class Run:
         add_second_derivatives(part.general_factors, part.general_blocks)
         add_second_derivatives(part.sum_terms, part.sum_blocks)
         owns_sum = np.ones(len(part.limits), np.uint8)
+        sum_agents = np.ones(len(part.limits), np.int32)
         for hosts, sums, _ in self._sum_groups:
-            owns_sum[sums] = hosts[0] == self._local.host
+            owns_sum[sums], sum_agents[sums] = hosts[0] == self._local.host, len(hosts)
+        assert self._local.piece.sums is not None
+        link = AgentEndpoint(
+            is_ghost=(~self._is_own).view(np.uint8),
+            owns_sum=owns_sum,
+            sum_agents=sum_agents,
+            sum_numbers=np.append(self._local.piece.sums.numbers, np.int32(0)),
+            sum_groups=[group.sums for group in self._sum_groups],
+            monitor=Monitor(None, None),
+        )
         return AgentKernel(
             graph=part.graph,
             general_factors=part.general_factors,
             sums=part.sums,
-            is_ghost=(~self._is_own).view(np.uint8),
-            owns_sum=owns_sum,
+            link=link,
             is_doubtful=doubtful_variables(part),
-            sum_groups=[group.sums for group in self._sum_groups],
             seed=self._seed,
             tolerance=self._options["feasibility_tolerance"],
         )

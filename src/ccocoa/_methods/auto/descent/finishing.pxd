@@ -1,5 +1,5 @@
+from ccocoa._kernels.ipm.iterate cimport Ending
 from ccocoa._methods.auto.descent.local cimport Movers
-from ccocoa._methods.auto.newton.barrier cimport Ending
 from ccocoa._methods.auto.state cimport Subproblem
 
 

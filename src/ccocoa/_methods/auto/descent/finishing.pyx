@@ -1,6 +1,8 @@
 """How a trial is taken downhill before it is offered."""
 
 from ccocoa._kernels.graph cimport Graph, set_bounds
+from ccocoa._kernels.ipm.iterate cimport CONVERGED, DIVERGED, UNFINISHED
+from ccocoa._kernels.ipm.solver cimport Aim
 from ccocoa._methods.auto.descent.coordinate cimport descend_roughly
 from ccocoa._methods.auto.descent.local cimport (
     CONTINUOUS_ONES, NUMERIC_ONES, descend_locally, mark_movers,
@@ -9,8 +11,6 @@ from ccocoa._methods.auto.descent.relaxation cimport free_finite_variables, is_p
 from ccocoa._methods.auto.features cimport HAS_SUMS, NOT_CONVEX, descends_first
 from ccocoa._methods.auto.gathered cimport descend
 from ccocoa._methods.auto.incumbent cimport forget_trial_prices, offer_trial
-from ccocoa._methods.auto.newton.barrier cimport CONVERGED, DIVERGED, UNFINISHED
-from ccocoa._methods.auto.newton.descent cimport Aim
 from ccocoa._methods.auto.state cimport Subproblem, may_go_on
 
 cdef enum:

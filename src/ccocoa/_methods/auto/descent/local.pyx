@@ -14,6 +14,8 @@ from ccocoa._kernels.comm.exchange cimport anyone, begin_sweep, doubles, next_ch
 from ccocoa._kernels.comm.network cimport Network, ghost_count, is_ghost
 from ccocoa._kernels.graph cimport Graph, is_discrete, is_finite_variable, is_fixed
 from ccocoa._kernels.groups cimport Groups, group_size, members_of
+from ccocoa._kernels.ipm.iterate cimport CONVERGED, UNFINISHED, Ending
+from ccocoa._kernels.ipm.solver cimport Aim
 from ccocoa._kernels.local_costs cimport line_search
 from ccocoa._kernels.machine cimport parallel_for
 from ccocoa._kernels.monitor cimport RUNNING
@@ -22,8 +24,6 @@ from ccocoa._methods.auto.descent.coordinate cimport descend_briefly, descend_fu
 from ccocoa._methods.auto.features cimport NOT_CONVEX, NOT_DOMINANT
 from ccocoa._methods.auto.gathered cimport descend
 from ccocoa._methods.auto.incumbent cimport assess
-from ccocoa._methods.auto.newton.barrier cimport CONVERGED, UNFINISHED, Ending
-from ccocoa._methods.auto.newton.descent cimport Aim
 from ccocoa._methods.auto.state cimport has_plain, is_mostly_plain, may_go_on
 from ccocoa._methods.plus.state cimport Search, collect_inquiries, is_general
 

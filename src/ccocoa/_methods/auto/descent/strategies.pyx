@@ -7,6 +7,7 @@ from ccocoa._kernels.comm.budget cimport OUT_OF_BUDGET, descent_reserve, has_roo
 from ccocoa._kernels.comm.communicator cimport Expense
 from ccocoa._kernels.comm.exchange cimport anyone
 from ccocoa._kernels.graph cimport INTEGER, Graph, has_trait, is_fixed
+from ccocoa._kernels.ipm.iterate cimport CONVERGED, DIVERGED, UNDEFINED, UNFINISHED, Ending
 from ccocoa._kernels.monitor cimport RUNNING, Watch, elapsed
 from ccocoa._methods.auto.descent.finishing cimport (
     descend_trial, ends_roughly, finish_by_moves, offer_descent,
@@ -18,7 +19,6 @@ from ccocoa._methods.auto.descent.relaxation cimport free_finite_variables
 from ccocoa._methods.auto.exact.ranges cimport round_relaxation
 from ccocoa._methods.auto.features cimport HAS_DISCRETE, NOT_CONVEX
 from ccocoa._methods.auto.incumbent cimport assess, forget_trial_prices, load_start, offer_trial
-from ccocoa._methods.auto.newton.barrier cimport BLOCKED, CONVERGED, DIVERGED, Ending
 from ccocoa._methods.auto.state cimport Subproblem
 from ccocoa._methods.plus.state cimport Search
 
@@ -42,8 +42,8 @@ cdef bint descend_first(Subproblem* run) noexcept nogil:
     round_relaxation(run)
     cdef Ending ending = descend_trial(run, CONTINUOUS_ONES, search.is_warm, is_convex)
     offer_descent(run, ending)
-    if is_convex and ending in (CONVERGED, BLOCKED, DIVERGED):
-        search.ran_out_of_steps = ending == BLOCKED and run.best.violation <= search.tolerance
+    if is_convex and ending not in (UNDEFINED, UNFINISHED):
+        search.ran_out_of_steps = ending not in (CONVERGED, DIVERGED)
         run.is_solved = run.is_converged = True
     run.is_solved |= run.is_unbounded
     return True

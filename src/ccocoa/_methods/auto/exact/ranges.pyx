@@ -7,11 +7,11 @@ from ccocoa._kernels.factors cimport FORMULA, Factors
 from ccocoa._kernels.graph cimport (
     INTEGER, Graph, has_trait, is_boxed, is_discrete, is_finite_variable, is_fixed, value_count,
 )
+from ccocoa._kernels.ipm.iterate cimport DIVERGED
+from ccocoa._kernels.ipm.solver cimport Aim
 from ccocoa._kernels.values cimport nearest
 from ccocoa._methods.auto.features cimport HAS_DISCRETE, RELAXATION_NOT_CONVEX
 from ccocoa._methods.auto.gathered cimport descend
-from ccocoa._methods.auto.newton.barrier cimport DIVERGED
-from ccocoa._methods.auto.newton.descent cimport Aim
 from ccocoa._methods.plus.state cimport Search, is_general
 
 cdef enum:

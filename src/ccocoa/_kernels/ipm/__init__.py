@@ -1,0 +1,1 @@
+"""The interior-point method. `barrier.pyx` has its equations and its main loop."""

@@ -1,0 +1,241 @@
+"""The primal-dual barrier method, with a line search (Wächter and Biegler 2006).
+
+The problem, with a slack s for each row, and v for x and s together, is
+
+    minimise f(x)  subject to  c(x) - s = 0,  l <= v <= u.
+
+For a weight μ > 0, the minimum of f(x) - μ Σ log(v - l) - μ Σ log(u - v) on the rows has
+multipliers y, and duals zₗ and zᵤ, with
+
+    ∇f(x) + Jᵀy - zₗ + zᵤ = 0     for x, where J is the Jacobian of c
+              -y - zₗ + zᵤ = 0     for s
+                 c(x) - s = 0
+    (v - l) zₗ = (u - v) zᵤ = μ.
+
+A Newton step for these, with the steps of z and s eliminated, solves the KKT system
+
+    [ W + Σₓ + δD      Jᵀ     ] [dx]     [ ∇f + Jᵀy - bₓ          ]
+    [      J      -Σₛ⁻¹ - E ] [dy] = - [ c - s - Σₛ⁻¹(y + bₛ) - Ey ]
+
+W is the Hessian of f + yᵀc, Σ = zₗ / (v - l) + zᵤ / (u - v), and b = μ / (v - l) - μ / (u - v).
+The damping δ grows until the matrix has one negative eigenvalue for each row, so that the step
+leads downhill. E is 0, but for restoration, in which f is dropped and a residual r costs r² / 2E.
+Each time the point is near the minimum for μ, μ falls, and so does the width of any kinks.
+
+A step takes three trips up and down the agents' tree: to solve, to find how far the bounds let it
+go, and to weigh the trial. Without bounds the last two are one.
+"""
+
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy, memset
+
+from ccocoa._kernels.graph cimport clamp
+from ccocoa._kernels.ipm.coupling cimport agree, share_of
+from ccocoa._kernels.ipm.iterate cimport (
+    BLOCKED, CONVERGED, DIVERGED, RESTORED, STALLED, UNFINISHED, Lengths, Merit, is_restoring,
+    objective, reevaluate, try_step, violation_at,
+)
+from ccocoa._kernels.ipm.line_search cimport Filter, reset_filter, search_along_step
+from ccocoa._kernels.ipm.newton cimport NOTHING, THE_TRIAL, analyse_step, find_direction
+from ccocoa._kernels.ipm.nlp cimport Nlp, differentiate, evaluate_at, is_running
+from ccocoa._kernels.ipm.scaling cimport measure_units
+from ccocoa._kernels.ipm.termination cimport is_diverging, is_optimal, note_if_best, wanted_accuracy
+from ccocoa._kernels.monitor cimport should_stop
+
+cdef enum:
+    PLAIN_STEPS = 4  # of Gauss-Newton, after the exact Hessian was found to curve downward
+
+cdef double NARROWING = 0.2  # of the kinks at once; more leaves their dual estimates behind
+cdef double SLOW_GAIN = 0.05  # of a sum of squares: below it, Gauss-Newton needs the exact Hessian
+cdef double DUAL_RANGE = 1e10  # by which a dual may differ from what the barrier's weight implies
+
+
+cdef struct Progress:
+    Filter memory
+    Lengths lengths  # of the last step
+    int backtracks
+    int short_steps, idle_steps
+    int plain_steps  # of Gauss-Newton that are still due
+    bint allows_gauss_newton
+    double kink_error  # the cost that the kinks' width accounts for; infinite if it breaks a row
+    double checked_damping  # with which the point last seemed optimal
+
+
+cdef Ending follow_barrier(Iterate* it, double goal) noexcept nogil:
+    cdef Progress progress
+    cdef bint is_unbounded = it.bound_count == 0
+    cdef double cost
+    begin(it, &progress)
+    while it.steps_left > 0 and not should_stop(it.nlp.watch, 0):
+        it.steps_left -= 1
+        if not choose_direction(it, &progress):
+            break
+        if is_unbounded:
+            try_step(it, 1)
+        analyse_step(it, THE_TRIAL if is_unbounded else NOTHING)
+        note_if_best(it)
+        if has_converged(it, &progress):
+            evaluate_at(&it.nlp, it.point)
+            return CONVERGED
+        if is_diverging(it):
+            return DIVERGED
+        cost = objective(it, &it.merit)
+        progress.backtracks = search_along_step(
+            it, &progress.memory, is_unbounded, &progress.lengths
+        )
+        if is_restoring(it) and it.merit.residuals.total <= goal:
+            return RESTORED
+        if is_stuck(it, &progress, cost - objective(it, &it.merit)):
+            break
+        adapt_hessian(it, &progress, cost - objective(it, &it.merit))
+        tighten(it, &progress)
+    if it.steps_left == 0 or not is_running(&it.nlp):
+        return UNFINISHED
+    return STALLED if is_restoring(it) or it.analysis.most.excess <= 1 else BLOCKED
+
+
+cdef void begin(Iterate* it, Progress* progress) noexcept nogil:
+    memset(progress, 0, sizeof(Progress))
+    progress.allows_gauss_newton = (
+        it.nlp.traits.is_least_squares and not it.system.kkt.is_convex and not is_restoring(it)
+    )
+    progress.checked_damping = it.analysis.most.excess = INFINITY
+    if it.nlp.traits.has_kinks:
+        progress.kink_error = error_of_kinks(it)
+    reevaluate(it)
+    reset_filter(it, &progress.memory)
+
+
+cdef bint choose_direction(Iterate* it, Progress* progress) noexcept nogil:
+    cdef double exactness = it.nlp.batch.exactness
+    if it.bound_count > 0 and not is_restoring(it):
+        it.row_damping = min(
+            it.settings.row_damping,
+            it.settings.row_damping_per_barrier * it.barrier / it.slope_unit
+        )
+    cdef bint is_found = find_direction(it, it.barrier, progress.allows_gauss_newton)
+    if it.nlp.batch.exactness < exactness:
+        progress.plain_steps = PLAIN_STEPS
+    return is_found
+
+
+cdef bint has_converged(Iterate* it, Progress* progress) noexcept nogil:
+    """Damping hides a flat slope, so the point must seem optimal with as little as there can be."""
+    cdef double looseness = 1
+    if progress.idle_steps >= it.settings.patience // 2:
+        looseness = it.settings.acceptable
+    if not (is_optimal(it, looseness) and progress.kink_error <= looseness * wanted_accuracy(it)):
+        return False
+    if it.damping <= it.settings.least_damping or it.damping >= progress.checked_damping:
+        return True
+    progress.checked_damping, it.least_damping = it.damping, 0
+    it.last_damping = 1e-6 * it.damping
+    return False
+
+
+cdef bint is_stuck(Iterate* it, Progress* progress, double gain) noexcept nogil:
+    """At a jump, or where rounding hides the gain, steps predict more than they deliver."""
+    cdef int patience = it.settings.patience
+    cdef bint is_feasible = is_restoring(it) or it.analysis.most.excess <= it.settings.acceptable
+    progress.short_steps += 1
+    if progress.lengths.primal >= it.settings.short_step:
+        progress.short_steps = 0
+    progress.idle_steps += 1
+    if not is_feasible or fabs(gain) > wanted_accuracy(it):
+        progress.idle_steps = 0
+    if not is_feasible:
+        return progress.backtracks < 0 or progress.short_steps >= 4 * patience
+    return progress.idle_steps >= 4 * patience
+
+
+cdef void adapt_hessian(Iterate* it, Progress* progress, double gain) noexcept nogil:
+    """Trust the model less after a step that was far too long, as Levenberg and Marquardt do."""
+    cdef int backtracks = progress.backtracks
+    if progress.allows_gauss_newton:
+        progress.plain_steps -= 1
+        it.nlp.batch.exactness = (
+            progress.plain_steps <= 0 and gain < SLOW_GAIN * fabs(it.merit.cost)
+        )
+    if backtracks < 0:
+        it.least_damping = max(100 * it.damping, it.settings.first_damping)
+    elif backtracks >= 3 and not it.nlp.traits.has_kinks and (
+        it.row_count == 0 or is_restoring(it)
+    ):
+        it.least_damping = max(10 * it.damping, 1e-8)
+    elif backtracks == 0:
+        it.least_damping = it.least_damping / 10 if it.least_damping > 1e-12 else 0
+
+
+cdef double error_of_kinks(Iterate* it) noexcept nogil:
+    """Compare the point with the same on nearly sharp kinks. It must be evaluated again after."""
+    cdef Nlp* nlp = &it.nlp
+    cdef double width = nlp.batch.width, tolerance = 0.01 * nlp.statement.tolerance, change
+    cdef double[2] totals  # the error, and whether a row is missed
+    cdef double* share
+    cdef Py_ssize_t segment, p
+    cdef Merit merit = it.merit
+    memcpy(
+        it.correction + nlp.variables, it.whole_residual + nlp.variables,
+        (nlp.size - nlp.variables) * sizeof(double),
+    )
+    nlp.batch.width = 1e-6 * width
+    reevaluate(it)
+    nlp.batch.width = width
+    if not nlp.traits.has_rows:
+        return fabs(merit.cost - it.merit.cost)
+    for segment in range(nlp.coupling.parts, 2 * nlp.coupling.parts):
+        share = <double*>share_of(&nlp.coupling, segment)
+        for p in range(nlp.coupling.start[segment], nlp.coupling.start[segment + 1]):
+            if nlp.coupling.is_owned[p]:
+                change = fabs(it.correction[p] - it.whole_residual[p])
+                share[0] += change * fabs(it.multiplier[p])
+                if min(change, violation_at(it, p)) > tolerance:
+                    share[1] = True
+    agree(&nlp.coupling, totals, 1, 1, NULL, 0)
+    change = fabs(merit.cost - it.merit.cost) + totals[0]
+    if totals[1] > 0 and not is_restoring(it):
+        return max(change, 2 * it.settings.acceptable * wanted_accuracy(it))
+    return change
+
+
+cdef bint is_centred(const Iterate* it, const Progress* progress) noexcept nogil:
+    """Say whether the last step has come near the minimum for this barrier and these kinks."""
+    cdef double error = max(it.barrier * it.bound_count, progress.kink_error, wanted_accuracy(it))
+    if progress.idle_steps >= it.settings.patience // 2:
+        return True
+    return it.analysis.reduction <= error and (
+        is_restoring(it) or it.merit.residuals.largest <= 10 * max(error / it.slope_unit, 1e-7)
+    )
+
+
+cdef void tighten(Iterate* it, Progress* progress) noexcept nogil:
+    """Lower the barrier and the kinks' width if it is time, and get ready for the next step."""
+    cdef Nlp* nlp = &it.nlp
+    cdef double barrier = it.barrier, width = nlp.batch.width, accuracy = wanted_accuracy(it)
+    cdef double factor = 0.2, central
+    cdef double least = 0.1 * accuracy / max(it.bound_count + it.analysis.sums.drift, 1.0)
+    cdef Py_ssize_t p
+    if is_centred(it, progress):
+        if progress.lengths.primal >= 0.9:
+            factor = 0.02
+            if it.row_count > 0 and it.analysis.reduction > 0.1 * barrier * it.bound_count:
+                factor = 0.1
+        if it.bound_count > 0 and barrier > 2 * least:
+            it.barrier = max(factor * barrier, least)
+        if nlp.traits.has_kinks:
+            progress.kink_error = error_of_kinks(it)
+            if progress.kink_error > accuracy and width > 1e-100:
+                nlp.batch.width *= NARROWING
+                progress.kink_error = max(NARROWING * progress.kink_error, 1.01 * accuracy)
+            reevaluate(it)
+    differentiate(nlp, it.multiplier)
+    if it.barrier != barrier or nlp.batch.width != width or it.analysis.most.length > 10:
+        if it.barrier != barrier or nlp.batch.width != width:
+            progress.idle_steps = 0
+        measure_units(it, False)
+        reset_filter(it, &progress.memory)
+    for p in range(nlp.size):
+        central = it.barrier * it.lower_inverse[p]
+        it.lower_dual[p] = clamp(it.lower_dual[p], central / DUAL_RANGE, central * DUAL_RANGE)
+        central = it.barrier * it.upper_inverse[p]
+        it.upper_dual[p] = clamp(it.upper_dual[p], central / DUAL_RANGE, central * DUAL_RANGE)

@@ -1,0 +1,15 @@
+from ccocoa._kernels.ipm.iterate cimport Iterate
+
+
+# Measure the units, move the point `margin` units inside its bounds, set the slacks, and evaluate
+# and differentiate there. Return false if something is undefined.
+cdef bint enter_interior(Iterate* it, double margin) noexcept nogil
+
+# Let each bound within `margin` units take the force that presses on it, as it would at a minimum.
+cdef void load_duals(Iterate* it, double margin) noexcept nogil
+
+# Fit the multipliers to the gradient, since the first Hessian would lack the rows' curvature.
+cdef void estimate_multipliers(Iterate* it) noexcept nogil
+
+# Choose the width over which kinks are rounded off, as a fraction of the mean distance from them.
+cdef void set_width(Iterate* it, double fraction) noexcept nogil

@@ -1,1 +1,0 @@
-"""The descent: a primal-dual barrier method with second derivatives."""
