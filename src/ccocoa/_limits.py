@@ -29,6 +29,7 @@ MAX_EXPANDED_TERMS = 10_000_000  # a product of sums with more is not multiplied
 MAX_UNPACKED_BYTES = 250_000_000  # of a compressed text file, whose words each become an object
 MAX_YAML_DEPTH = 50  # of lists and mappings; a problem needs a tenth of that
 MAX_ALIASED = 2_000_000  # characters and items that aliases stand for; nested ones multiply
+MAX_COPIED_STEPS = 10_000_000  # of an .nl file's defined variables, written into their readers
 MAX_RANGE_VALUES = 1_000_000  # in all ranges, each of which is written out as a list
 MAX_ARRAY_ELEMENTS = 10_000_000  # variables in all arrays, each of which takes a line or two
 MAX_VARIABLE_VALUES = 100_000_000  # domain sizes, summed over the variables that name them

@@ -65,15 +65,15 @@ def hide_wide_sums(root: Expression, count: int, hide: Hide) -> tuple[Expression
             is_reused = summary.is_wide_sum and count > 1 and _has_repeated_rows(node)
         else:
             read = [found[id(each)] for each in node._operands]
-            is_linear = _is_linear(node._operation, [each.node for each in read])
+            keeps_sums = is_linear(node._operation, [each.node for each in read])
             spreads = count > 1 and any(each.varies for each in read)
             read = [
                 hidden(each)
-                if each.is_wide_sum and (not is_linear or (spreads and not each.varies))
+                if each.is_wide_sum and (not keeps_sums or (spreads and not each.varies))
                 else each
                 for each in read
             ]
-            summary, is_reused = _of_operation(node, read, is_linear), False
+            summary, is_reused = _of_operation(node, read, keeps_sums), False
         is_reused |= uses[id(node)] > 1
         found[id(node)] = hidden(summary) if is_reused and summary.is_wide_sum else summary
     return found[id(root)].node, found[id(root)].is_wide_sum
@@ -107,7 +107,7 @@ def _of_leaf(leaf: Expression) -> _Summary:
     return _Summary(leaf, frozenset(own), False, varies)
 
 
-def _of_operation(node: Expression, read: list[_Summary], is_linear: bool) -> _Summary:
+def _of_operation(node: Expression, read: list[_Summary], keeps_sums: bool) -> _Summary:
     operands = [each.node for each in read]
     unknown = [each for each in read if each.node._operation != "number"]
     if not unknown:
@@ -120,12 +120,12 @@ def _of_operation(node: Expression, read: list[_Summary], is_linear: bool) -> _S
             variables = None if each.variables is None else variables | each.variables
     if variables is not None and len(variables) > NARROW:
         variables = None
-    is_sum = is_linear and (len(unknown) > 1 or unknown[0].is_sum)
+    is_sum = keeps_sums and (len(unknown) > 1 or unknown[0].is_sum)
     varies = any(each.varies for each in read)
     return _Summary(with_operands(node, operands), variables, is_sum, varies)
 
 
-def _is_linear(operation: str, operands: Any) -> bool:
+def is_linear(operation: str, operands: Any) -> bool:
     if operation == "mul":
         return "number" in (operands[0]._operation, operands[1]._operation)
     if operation == "div":
@@ -133,15 +133,20 @@ def _is_linear(operation: str, operands: Any) -> bool:
     return operation in ("add", "sub", "neg")
 
 
-def linear_parts(root: Expression, weight: Any) -> list[tuple[Expression, Any]]:
-    """Write weight times root as a sum of weights times nodes that are not themselves linear."""
+def linear_parts(
+    root: Expression, weight: Any, order: list[Expression] | None = None
+) -> list[tuple[Expression, Any]]:
+    """Write weight times root as a sum of weights times nodes that are not themselves linear.
+
+    `order` is the root's `postorder`, if that is at hand.
+    """
     weights, parts = {id(root): weight}, []
     with np.errstate(all="ignore"):
-        for node in reversed(postorder(root)):  # by then all uses of a node have been added up
+        for node in reversed(order or postorder(root)):  # by then a node's uses are added up
             if id(node) not in weights:
                 continue
             weight, operation, operands = weights.pop(id(node)), node._operation, node._operands
-            if not _is_linear(operation, operands):
+            if not is_linear(operation, operands):
                 parts.append((node, weight))
                 continue
             if operation == "mul":

@@ -31,6 +31,7 @@ FORMATS = {
     "qplib": Format("qplib", (".qplib",)),
     "mps": Format("mps", (".mps", ".qps")),
     "lp": Format("lp", (".lp",)),
+    "nl": Format("nl", (".nl",)),
     "col": Format("colouring", (".col",)),
     "wcsp": Format("wcsp", (".wcsp",)),
     "biqmac": Format("qubo", (".sparse",), "read_biqmac", "a QUBO to minimise"),

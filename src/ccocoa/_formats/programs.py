@@ -57,11 +57,10 @@ class Program(NamedTuple):
             self._require_rows(problem)
         return problem
 
-    def _require_rows(self, problem: Problem) -> None:
-        """They go in as one array, which is quick, and then each gets its own name."""
-        name, uses = Counter(self.row_names).most_common(1)[0]
-        if uses > 1:
-            raise ProblemError(f"{uses} constraints are named {name!r}")
+    def check_rows(self) -> None:
+        for name, uses in Counter(self.row_names).most_common(1):
+            if uses > 1:
+                raise ProblemError(f"{uses} constraints are named {name!r}")
         lower, upper = self.limits.T
         if (faults := ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)).any():
             k = int(np.argmax(faults))
@@ -69,6 +68,11 @@ class Program(NamedTuple):
                 f"constraint {self.row_names[k]!r} can never hold: no number lies within its "
                 f"limits {self.limits[k].tolist()}"
             )
+
+    def _require_rows(self, problem: Problem) -> None:
+        """They go in as one array, which is quick, and then each gets its own name."""
+        self.check_rows()
+        lower, upper = self.limits.T
         rows = row_sums(problem, len(self.limits), self.row_slopes, self.row_products)
         name = problem.require((rows >= lower) & (rows <= upper), "the constraints")
         requirements = problem._sums.requirements

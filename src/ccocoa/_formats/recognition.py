@@ -12,6 +12,7 @@ from ccocoa._formats.matrix_market import BANNER
 from ccocoa._formats.numbers import Tokens, read_number
 
 _HEAD = 100_000  # characters, in which a format's own words must come
+_NL_HEADER = re.compile(r"\s*+[gb][ 0-9].*\n(?:\s*+[0-9]++[ \t]++[0-9].*\n){9}")
 _SIGNS = {
     "xcsp": r"\A\s*<(?:\?xml|!--|!DOCTYPE|instance)",
     "qbsolv": r"^[ \t]*p[ \t]+qubo\s",
@@ -36,6 +37,8 @@ def recognise(data: bytes, encoding: str | None) -> Guess:
     if data.startswith(b"PK\x03\x04"):
         return Guess(["npz"] if b"version.npy" in data else [])
     text = peek_text(data, encoding)
+    if _NL_HEADER.match(text):
+        return Guess(["nl"])
     if BANNER.match(text):  # a comment, above what could pass for other formats
         return Guess(["mtx"])
     tokens = Tokens(text, "%", finds_decimal=False)
