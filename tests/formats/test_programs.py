@@ -146,6 +146,20 @@ def test_mps_and_lp(load, capfd, text, suffix, encoding, newline):
         assert problem.violation([x, k, z]) == pytest.approx(max(misses))
 
 
+@pytest.mark.parametrize("name", ["", "SET", "1", "2", "S0"])
+def test_a_set_needs_no_name_and_may_have_that_of_a_row_or_column(load, name):
+    text = (
+        "NAME\nROWS\n N S0\n L 1\n G 2\nCOLUMNS\n 1 S0 1 1 1\n 2 2 1\n 3 S0 1\n 4 S0 1\n"
+        "RHS\n @ 1 2 2 1\n @ S0 -7\nRANGES\n @ 2 2\n"
+        "BOUNDS\n FR @ 1\n UP @ 2 9\n BV @ 3 1\n MI @ 4\nENDATA\n"
+    )
+    problem = load(text.replace("@", name), ".mps")
+    assert problem.bounds.tolist() == [[-np.inf, np.inf], [0, 9], [0, 1], [-np.inf, np.inf]]
+    assert problem.cost([1, 0, 1, 1]) == 10
+    points = [2, 1], [2, 3], [5, 1], [0, 0.5], [0, 7]
+    assert [problem.violation([*x, 0, 0]) for x in points] == [0, 0, 3, 0.5, 4]
+
+
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
 def test_a_larger_file_that_highs_wrote(tmp_path, suffix):
     rng, highs = np.random.default_rng(0), highspy.Highs()
