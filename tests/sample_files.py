@@ -53,6 +53,12 @@ FRODO = """<?xml version="1.0" encoding="UTF-8"?>
 """
 TRIANGLE = "3 5\n1 1 4\n2 2 -2.5\n3 3 7\n1 2 -5\n3 2 3\n"
 QPLIB = "tiny\nQCB\nminimize\n2\n1\n2 1 6\n1\n0\n0.5\n1e30\n0\n0\n1\n0\n0\n0\n0\n0\n0\n"
+# Minimise d * x1 + 2 x2, where d = x0 + exp(x1), with 1 <= d^2 + x2 <= 9 and x2 binary.
+NL = (
+    "g3 1 1 0\n 3 1 1 1 0\n 1 1\n 0 0\n 2 2 2\n 0 0 0 1\n 1 0 0 0 0\n 3 3\n 0 0\n 1 0 0 0 0\n"
+    "S0 1 agent\n2 1\nV3 1 0\n0 1\no44\nv1\nC0\no5\nv3\nn2\nO0 0\no2\nv3\nv1\nx1\n1 0.5\n"
+    "r\n0 1 9\nb\n0 -1 2.5\n0 0 1\n0 0 1\nk2\n1\n2\nJ0 3\n0 0\n1 0\n2 1\nG0 3\n0 0\n1 0\n2 2\n"
+)
 YAML = """objective: min
 domains: {d: {values: [0, 1, 2]}}
 variables: {p: {domain: d}, q: {domain: d, initial_value: 1}}
@@ -89,5 +95,6 @@ SAMPLES = {
     ),
     "csv": Sample("# bounds: -1 2\nu,v,a,b,c\npump,valve,1.5,-2,0.25\nvalve,tank,1000,1e-1,3\n"),
     "qplib": Sample(QPLIB),
+    "nl": Sample(NL),
     "yaml": Sample(YAML),
 }

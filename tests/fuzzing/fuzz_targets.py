@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 from helpers import mixed_problem, random_arrays
+from nl_files import nl, whole_model
 from sample_files import SAMPLES, TRIANGLE
 
 import ccocoa
@@ -225,6 +226,8 @@ def targets():
     with tempfile.TemporaryDirectory() as folder:
         written = _written(Path(folder))
     seeds = {format: [sample.text.encode()] for format, sample in SAMPLES.items()}
+    seeds["nl"] += [whole_model(order) for order in (None, "<", ">")]
+    seeds["nl"] += [nl(2, "o35 o22 v0 n1 o12 2 v0 v1 o64 2 n-1 n0.5 n2 v1")]
     seeds["yaml"] += written[".yaml"]
     seeds["csv"] += [b"u;v;a;b;c;d;e;f\n" + b"0;1;1,5;2;3;4;5;6\n" * 60, b"0 1 1 2 3\n"]
     seeds["weights"] += [b'Source;Target;Weight\n"a b";c;1,5\n# x\nc;d;2\n', b"1 2\n2 3\n"]

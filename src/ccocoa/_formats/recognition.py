@@ -12,7 +12,7 @@ from ccocoa._formats.matrix_market import BANNER
 from ccocoa._formats.numbers import Tokens, read_number
 
 _HEAD = 100_000  # characters, in which a format's own words must come
-_NL_HEADER = re.compile(r"\s*+[gb][ 0-9].*\n(?:\s*+[0-9]++[ \t]++[0-9].*\n){9}")
+_NL_HEADER = re.compile(r"(?:\s|#.*)*+[gb][ 0-9].*(?:\n(?:\s|#.*)*+[0-9]++[ \t]++[0-9].*){9}")
 _SIGNS = {
     "xcsp": r"\A\s*<(?:\?xml|!--|!DOCTYPE|instance)",
     "qbsolv": r"^[ \t]*p[ \t]+qubo\s",

@@ -17,10 +17,15 @@ from ccocoa.errors import FormatError, OptionError
 from ccocoa.problem import Problem
 
 
-def read(path: Path, *, objective: int | None = None, encoding: str | None = None) -> Problem:
+def read(path: Path, *, problem: int | None = None, encoding: str | None = None) -> Problem:
     header, source = open_source(path, encoding)
-    chosen = header.rows + _objective_number(objective, header.objectives)
-    segments = Segments(header, source)
+    chosen = header.rows + _objective_number(problem, header.objectives)
+    return _problem(path, header, Segments(header, source), chosen, encoding)
+
+
+def _problem(
+    path: Path, header: Header, segments: Segments, chosen: int, encoding: str | None
+) -> Problem:
     cost, *rows = (_whole_sum(segments, k) for k in (chosen, *range(header.rows)))
     row_names = _names(path, ".row", (header.rows, header.rows + header.objectives), encoding)
     row_names = row_names[: header.rows] if row_names else [f"c{k}" for k in range(header.rows)]
@@ -43,14 +48,16 @@ def read(path: Path, *, objective: int | None = None, encoding: str | None = Non
     return problem
 
 
-def _objective_number(objective: int | None, count: int) -> int:
-    if objective is None:
+def _objective_number(problem: int | None, count: int) -> int:
+    if problem is None:
         if count > 1:
-            raise FormatError(f"there are {count:,} objectives; choose one with objective=, from 1")
+            raise FormatError(
+                f"there are {count:,} objectives; choose one with problem= or --problem, from 1"
+            )
         return 0
     if not count:
         raise OptionError("the file has no objective to choose")
-    return as_integer(objective, "objective", 1, count, OptionError) - 1
+    return as_integer(problem, "problem", 1, count, OptionError) - 1
 
 
 def _whole_sum(segments: Segments, row: int) -> Sum:

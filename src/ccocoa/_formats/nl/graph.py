@@ -156,6 +156,7 @@ def _joined(operation: str, operands: Any, is_curved: bool) -> Node:
     work += len(variables)
     if is_curved:
         work += len(variables) ** 2 + (_WORK_OF_A_KINK if operation in _KINKS else _WORK_OF_A_CURVE)
+        work += steps if varying == 1 else 0  # the chain rule multiplies all the way down
     is_sum = not is_curved and (is_sum or varying > 1)
     steps, work = min(steps, 2 * _MOST_STEPS), min(work, 2 * _MOST_WORK)  # sharing can double them
     return Node(operation, tuple(operands), variables, steps, work, is_sum)

@@ -1,6 +1,7 @@
 """Expressions in an .nl file: numbered operators, each before its operands."""
 
 import itertools
+import math
 from collections.abc import Callable
 
 from ccocoa._formats.nl.graph import Graph, Node, constant
@@ -115,8 +116,12 @@ def _rewritten(graph: Graph, name: str, operands: list[Node]) -> Node:
         return graph.fold("add", conditions or [constant(0)])
 
     match name:
-        case "sum" | "min" | "max":
-            return graph.fold("add" if name == "sum" else name, operands)
+        case "sum":
+            return graph.fold("add", operands)
+        case "min" | "max":  # a kink at infinity could not be smoothed
+            idle = math.inf if name == "min" else -math.inf
+            kept = [each for each in operands if each.variables or each._operands[0] != idle]
+            return graph.fold(name, kept or [first])
         case "square":
             return apply("pow", first, constant(2))
         case "less":
