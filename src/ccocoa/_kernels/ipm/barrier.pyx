@@ -27,14 +27,14 @@ go, and to weigh the trial. Without bounds the last two are one.
 """
 
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from ccocoa._kernels.graph cimport clamp
-from ccocoa._kernels.ipm.coupling cimport agree, share_of
 from ccocoa._kernels.ipm.iterate cimport (
-    BLOCKED, CONVERGED, DIVERGED, RESTORED, STALLED, UNFINISHED, Lengths, Merit, is_restoring,
-    objective, reevaluate, try_step, violation_at,
+    BLOCKED, CONVERGED, DIVERGED, RESTORED, STALLED, UNFINISHED, Lengths, is_restoring, objective,
+    reevaluate, try_step,
 )
+from ccocoa._kernels.ipm.kinks cimport narrow_kinks
 from ccocoa._kernels.ipm.line_search cimport Filter, reset_filter, search_along_step
 from ccocoa._kernels.ipm.newton cimport NOTHING, THE_TRIAL, analyse_step, find_direction
 from ccocoa._kernels.ipm.nlp cimport Nlp, differentiate, evaluate_at, is_running
@@ -54,7 +54,7 @@ cdef struct Progress:
     Filter memory
     Lengths lengths  # of the last step
     int backtracks
-    int short_steps, idle_steps
+    int short_steps
     int plain_steps  # of Gauss-Newton that are still due
     bint allows_gauss_newton
     double kink_error  # the cost that the kinks' width accounts for; infinite if it breaks a row
@@ -97,13 +97,20 @@ cdef Ending follow_barrier(Iterate* it, double goal) noexcept nogil:
 cdef void begin(Iterate* it, Progress* progress) noexcept nogil:
     memset(progress, 0, sizeof(Progress))
     progress.allows_gauss_newton = (
-        it.nlp.traits.is_least_squares and not it.system.kkt.is_convex and not is_restoring(it)
+        (it.nlp.traits.is_least_squares or is_restoring(it)) and not it.system.kkt.is_convex
     )
+    it.idle_steps = 0
     progress.checked_damping = it.analysis.most.excess = INFINITY
     if it.nlp.traits.has_kinks:
-        progress.kink_error = error_of_kinks(it)
-    reevaluate(it)
+        progress.kink_error = narrow_kinks(it, 1)
+    else:
+        reevaluate(it)
     reset_filter(it, &progress.memory)
+
+
+cdef inline double negligible_damping(const Iterate* it, double error) noexcept nogil:
+    """With it, a move of 100 units is worth as much as the error, or the accuracy."""
+    return min(1e-4 * max(error, wanted_accuracy(it)) / it.cost_unit, 1e-6)
 
 
 cdef bint choose_direction(Iterate* it, Progress* progress) noexcept nogil:
@@ -113,6 +120,8 @@ cdef bint choose_direction(Iterate* it, Progress* progress) noexcept nogil:
             it.settings.row_damping,
             it.settings.row_damping_per_barrier * it.barrier / it.slope_unit
         )
+    if it.nlp.traits.has_kinks:  # rounded ones slope gently for ever, and would lead it far away
+        it.least_damping = max(it.least_damping, negligible_damping(it, progress.kink_error))
     cdef bint is_found = find_direction(it, it.barrier, progress.allows_gauss_newton)
     if it.nlp.batch.exactness < exactness:
         progress.plain_steps = PLAIN_STEPS
@@ -122,11 +131,11 @@ cdef bint choose_direction(Iterate* it, Progress* progress) noexcept nogil:
 cdef bint has_converged(Iterate* it, Progress* progress) noexcept nogil:
     """Damping hides a flat slope, so the point must seem optimal with as little as there can be."""
     cdef double looseness = 1
-    if progress.idle_steps >= it.settings.patience // 2:
+    if it.idle_steps >= it.settings.patience // 2:
         looseness = it.settings.acceptable
     if not (is_optimal(it, looseness) and progress.kink_error <= looseness * wanted_accuracy(it)):
         return False
-    if it.damping <= it.settings.least_damping or it.damping >= progress.checked_damping:
+    if it.damping <= 2 * negligible_damping(it, 0) or it.damping >= progress.checked_damping:
         return True
     progress.checked_damping, it.least_damping = it.damping, 0
     it.last_damping = 1e-6 * it.damping
@@ -140,12 +149,12 @@ cdef bint is_stuck(Iterate* it, Progress* progress, double gain) noexcept nogil:
     progress.short_steps += 1
     if progress.lengths.primal >= it.settings.short_step:
         progress.short_steps = 0
-    progress.idle_steps += 1
+    it.idle_steps += 1
     if not is_feasible or fabs(gain) > wanted_accuracy(it):
-        progress.idle_steps = 0
+        it.idle_steps = 0
     if not is_feasible:
         return progress.backtracks < 0 or progress.short_steps >= 4 * patience
-    return progress.idle_steps >= 4 * patience
+    return it.idle_steps >= 4 * patience
 
 
 cdef void adapt_hessian(Iterate* it, Progress* progress, double gain) noexcept nogil:
@@ -154,7 +163,7 @@ cdef void adapt_hessian(Iterate* it, Progress* progress, double gain) noexcept n
     if progress.allows_gauss_newton:
         progress.plain_steps -= 1
         it.nlp.batch.exactness = (
-            progress.plain_steps <= 0 and gain < SLOW_GAIN * fabs(it.merit.cost)
+            progress.plain_steps <= 0 and gain < SLOW_GAIN * fabs(objective(it, &it.merit))
         )
     if backtracks < 0:
         it.least_damping = max(100 * it.damping, it.settings.first_damping)
@@ -162,46 +171,18 @@ cdef void adapt_hessian(Iterate* it, Progress* progress, double gain) noexcept n
         it.row_count == 0 or is_restoring(it)
     ):
         it.least_damping = max(10 * it.damping, 1e-8)
+    elif it.analysis.most.length > it.settings.longest_step and it.nlp.traits.has_sources and (
+        it.row_count > 0
+    ):
+        it.least_damping = max(10 * it.damping, 1e-8)
     elif backtracks == 0:
         it.least_damping = it.least_damping / 10 if it.least_damping > 1e-12 else 0
-
-
-cdef double error_of_kinks(Iterate* it) noexcept nogil:
-    """Compare the point with the same on nearly sharp kinks. It must be evaluated again after."""
-    cdef Nlp* nlp = &it.nlp
-    cdef double width = nlp.batch.width, tolerance = 0.01 * nlp.statement.tolerance, change
-    cdef double[2] totals  # the error, and whether a row is missed
-    cdef double* share
-    cdef Py_ssize_t segment, p
-    cdef Merit merit = it.merit
-    memcpy(
-        it.correction + nlp.variables, it.whole_residual + nlp.variables,
-        (nlp.size - nlp.variables) * sizeof(double),
-    )
-    nlp.batch.width = 1e-6 * width
-    reevaluate(it)
-    nlp.batch.width = width
-    if not nlp.traits.has_rows:
-        return fabs(merit.cost - it.merit.cost)
-    for segment in range(nlp.coupling.parts, 2 * nlp.coupling.parts):
-        share = <double*>share_of(&nlp.coupling, segment)
-        for p in range(nlp.coupling.start[segment], nlp.coupling.start[segment + 1]):
-            if nlp.coupling.is_owned[p]:
-                change = fabs(it.correction[p] - it.whole_residual[p])
-                share[0] += change * fabs(it.multiplier[p])
-                if min(change, violation_at(it, p)) > tolerance:
-                    share[1] = True
-    agree(&nlp.coupling, totals, 1, 1, NULL, 0)
-    change = fabs(merit.cost - it.merit.cost) + totals[0]
-    if totals[1] > 0 and not is_restoring(it):
-        return max(change, 2 * it.settings.acceptable * wanted_accuracy(it))
-    return change
 
 
 cdef bint is_centred(const Iterate* it, const Progress* progress) noexcept nogil:
     """Say whether the last step has come near the minimum for this barrier and these kinks."""
     cdef double error = max(it.barrier * it.bound_count, progress.kink_error, wanted_accuracy(it))
-    if progress.idle_steps >= it.settings.patience // 2:
+    if it.idle_steps >= it.settings.patience // 2:
         return True
     return it.analysis.reduction <= error and (
         is_restoring(it) or it.merit.residuals.largest <= 10 * max(error / it.slope_unit, 1e-7)
@@ -223,15 +204,11 @@ cdef void tighten(Iterate* it, Progress* progress) noexcept nogil:
         if it.bound_count > 0 and barrier > 2 * least:
             it.barrier = max(factor * barrier, least)
         if nlp.traits.has_kinks:
-            progress.kink_error = error_of_kinks(it)
-            if progress.kink_error > accuracy and width > 1e-100:
-                nlp.batch.width *= NARROWING
-                progress.kink_error = max(NARROWING * progress.kink_error, 1.01 * accuracy)
-            reevaluate(it)
+            progress.kink_error = narrow_kinks(it, NARROWING)
     differentiate(nlp, it.multiplier)
     if it.barrier != barrier or nlp.batch.width != width or it.analysis.most.length > 10:
         if it.barrier != barrier or nlp.batch.width != width:
-            progress.idle_steps = 0
+            it.idle_steps = 0
         measure_units(it, False)
         reset_filter(it, &progress.memory)
     for p in range(nlp.size):

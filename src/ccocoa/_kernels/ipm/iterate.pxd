@@ -74,6 +74,7 @@ cdef struct Iterate:
     double* upper_dual
     double* residual  # each row less its slack; additive
     double* whole_residual  # the same, but consistent
+    double* excess  # additive: what rounding off kinks adds to a row, and is taken off again
     uint8_t* is_dropped  # a variable that presolve has fixed, or a row that cannot bind
     uint8_t* has_barrier
     Merit merit
@@ -112,6 +113,7 @@ cdef struct Iterate:
     double* best  # the feasible point of least cost so far, in case it is stopped
     double best_cost, first_cost
     int64_t steps_left
+    int idle_steps  # in a row, that were feasible and gained nothing
 
 
 cdef void create_iterate(Iterate* it, Arena* arena) noexcept nogil

@@ -38,7 +38,7 @@ cdef void create_iterate(Iterate* it, Arena* arena) noexcept nogil:
     )
     it.residual, it.whole_residual = by_row(it, arena), by_row(it, arena)
     it.trial_residual, it.trial_whole_residual = by_row(it, arena), by_row(it, arena)
-    it.correction = by_row(it, arena)
+    it.correction, it.excess = by_row(it, arena), by_row(it, arena)
     it.is_dropped = <uint8_t*>take_zeroed(arena, it.nlp.size, 1)
     it.has_barrier = <uint8_t*>take_zeroed(arena, it.nlp.size, 1)
     it.system.kkt = Kkt(&it.nlp, &it.settings, by_node(it, arena), it.scale, False)
@@ -72,6 +72,7 @@ cdef void evaluate_trial(Iterate* it, bint resets_slacks) noexcept nogil:
     cdef Py_ssize_t p
     evaluate_at(nlp, it.trial)
     for p in range(nlp.variables, nlp.size):
+        nlp.values[p] -= it.excess[p]
         # A curved row may be further inside its one limit than its slack.
         if resets_slacks and nlp.is_curved[p] and not nlp.coupling.is_shared[p]:
             if it.upper[p] == INFINITY:

@@ -44,6 +44,8 @@ cdef bint is_acceptable(
     cdef bint is_progress
     if not (trial.violation <= memory.most_violation and isfinite(gain)):
         return False
+    if -gain > it.settings.largest_rise * max(it.merit.magnitude, it.cost_unit):
+        return False
     attempt.must_gain = violation == 0 or (
         violation <= memory.small_violation and attempt.slope < 0
         and length * pow(-attempt.slope / it.slope_unit, COST_POWER) > pow(
@@ -137,8 +139,10 @@ cdef int search_along_step(
     it.bends = it.row_count == 0 and lengths.primal < 1
     if it.bends:
         lengths.primal = 1
+    if it.nlp.traits.has_sources and it.row_count > 0:
+        lengths.primal = min(lengths.primal, it.settings.longest_step / it.analysis.most.length)
     for backtracks in range(it.settings.most_backtracks):
-        if backtracks > 0 or not has_trial:
+        if lengths.primal < 1 or not has_trial:
             try_step(it, lengths.primal)
             weigh_trial(it)
         is_accepted = is_acceptable(it, memory, &attempt, lengths.primal)

@@ -155,7 +155,9 @@ cdef inline double tamed(double derivative) noexcept nogil:
     return derivative if fabs(derivative) < 1e140 else 0
 
 
-cdef void add_derivatives(Nlp* nlp, const Source* source, const double* multipliers) noexcept nogil:
+cdef void add_derivatives(
+    Nlp* nlp, const Source* source, const double* multipliers, double curving
+) noexcept nogil:
     cdef const Block* block = source.block
     cdef Py_ssize_t lane, k, count, first = 0, arity = block.arity
     cdef Py_ssize_t pairs = pair_count(block), width = slot_count(block)
@@ -177,7 +179,7 @@ cdef void add_derivatives(Nlp* nlp, const Source* source, const double* multipli
                 else:
                     values[slots[pairs + k]] += entry
             if block.targets != NULL:
-                weight *= multipliers[nodes[arity]]
+                weight *= multipliers[nodes[arity]] * curving
             for k in range(pairs):
                 entry = weight * tamed(lane_of(results[arity + k], lane))
                 if block.has_repeats and source.pairs[2 * k] != source.pairs[2 * k + 1]:
@@ -221,7 +223,7 @@ cdef void differentiate(Nlp* nlp, const double* multipliers) noexcept nogil:
     for s in range(nlp.source_count):
         nlp.batch.exactness = 1 if nlp.sources[s].block.targets != NULL else exactness
         if nlp.counts_cost or nlp.sources[s].block.targets != NULL:
-            add_derivatives(nlp, nlp.sources + s, multipliers)
+            add_derivatives(nlp, nlp.sources + s, multipliers, 1 if nlp.counts_cost else exactness)
     nlp.batch.exactness = exactness
 
 

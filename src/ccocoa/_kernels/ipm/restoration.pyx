@@ -8,10 +8,11 @@ from ccocoa._kernels.ipm.coupling cimport ROWS, Coupling, Vector, agree, share_o
 from ccocoa._kernels.ipm.iterate cimport (
     CONVERGED, UNDEFINED, centre_duals, reevaluate, violation_at,
 )
+from ccocoa._kernels.ipm.kinks cimport set_width
 from ccocoa._kernels.ipm.nlp cimport Nlp, differentiate
 from ccocoa._kernels.ipm.presolve cimport set_bounds
 from ccocoa._kernels.ipm.settings cimport Settings
-from ccocoa._kernels.ipm.start cimport enter_interior, estimate_multipliers, load_duals, set_width
+from ccocoa._kernels.ipm.start cimport enter_interior, estimate_multipliers, load_duals
 
 cdef enum:
     MOST_ALLOWANCES = 12  # that lead from least squares to the least largest violation
@@ -27,7 +28,7 @@ cdef Ending minimise(Iterate* it, bint is_near) noexcept nogil:
     cdef bint stays_close = is_near or not (is_convex or nlp.traits.has_rows)
     nlp.counts_cost, nlp.batch.exactness = True, is_convex or is_near
     if nlp.traits.has_kinks and nlp.batch.width == 0:
-        set_width(it, settings.near_width if stays_close and not is_convex else settings.far_width)
+        set_width(it, settings.near_width if stays_close else settings.far_width)
     if not enter_interior(it, settings.near_margin if stays_close else settings.far_margin):
         return UNDEFINED
     if it.first_slope_unit == 0:
@@ -53,7 +54,7 @@ cdef Ending minimise_squares(Iterate* it, double fraction, double margin) noexce
     cdef Nlp* nlp = &it.nlp
     cdef Py_ssize_t p
     cdef Ending ending = UNDEFINED
-    nlp.counts_cost, nlp.batch.exactness = False, 1
+    nlp.counts_cost, nlp.batch.exactness = False, it.system.kkt.is_convex
     forget_multipliers(it)
     cdef double goal = max(fraction * it.merit.residuals.total, 1e-12) * (fraction >= 0)
     if enter_interior(it, margin) and reevaluate(it):
@@ -61,7 +62,7 @@ cdef Ending minimise_squares(Iterate* it, double fraction, double margin) noexce
             it.multiplier[p] = it.residual[p] * it.weight[p] * it.weight[p]
         share_multipliers(it)
         it.barrier = 0.01 * it.merit.residuals.squares / max(it.bound_count, 1.0) + 1e-30
-        it.least_damping = 1e-6
+        it.least_damping = 1e-6 * it.merit.residuals.largest
         centre_duals(it)
         differentiate(nlp, it.multiplier)
         ending = follow_barrier(it, goal)

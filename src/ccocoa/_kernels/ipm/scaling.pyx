@@ -22,7 +22,7 @@ cdef inline double distance_to_limit(const Iterate* it, Py_ssize_t p) noexcept n
     return min(fabs(it.nlp.values[p] - limits[0]), fabs(it.nlp.values[p] - limits[1]))
 
 
-cdef void measure_variables(Iterate* it, Py_ssize_t part) noexcept nogil:
+cdef void measure_variables(Iterate* it, Py_ssize_t part, bint first) noexcept nogil:
     """Leave the inverses of the units in their place."""
     cdef const Nlp* nlp = &it.nlp
     cdef const Matrix* matrix = &nlp.matrix
@@ -31,7 +31,7 @@ cdef void measure_variables(Iterate* it, Py_ssize_t part) noexcept nogil:
     cdef double size, reach = it.settings.steepest * max(nlp.part_values[part].magnitude, 1.0)
     cdef double curved_reach = reach * it.settings.steepest
     cdef Py_ssize_t p, e
-    cdef bint is_curved = not nlp.traits.has_kinks
+    cdef bint is_curved = not nlp.traits.has_kinks and (first or not nlp.traits.has_curved_rows)
     for p in range(nlp.coupling.start[part], nlp.coupling.start[part + 1]):
         size = max(1.0, fabs(it.point[p]))
         if not it.is_dropped[p]:
@@ -80,7 +80,7 @@ cdef void measure_part(Iterate* it, Py_ssize_t part, bint first) noexcept nogil:
     cdef Census census = Census(0, 0, 0, 0, 0, 0)
     cdef Py_ssize_t p, e, turn, segment
     cdef double unit
-    measure_variables(it, part)
+    measure_variables(it, part, first)
     for p in range(nlp.coupling.start[part], nlp.coupling.start[part + 1]):
         if not it.is_dropped[p]:
             unit = 1 / it.unit[p]
@@ -119,9 +119,13 @@ cdef void measure_units(Iterate* it, bint first) noexcept nogil:
     agree(&nlp.coupling, &census, 6, 0, vectors, 1 + first)
     it.variable_count, it.row_count, it.bound_count = census.variables, census.rows, census.bounds
     it.entry_count = census.entries
+    if nlp.traits.has_kinks:  # whose curvature is no measure of anything
+        census.curvatures = min(census.curvatures, it.merit.magnitude * (not first))
+    # The slopes may vanish at the minimum.
+    census.slopes = max(census.slopes, 1e-4 * min(it.first_slope_unit, 1.0) * census.variables)
     it.cost_unit = (census.slopes + census.curvatures) / census.variables
     if not (nlp.counts_cost and 1e-200 < it.cost_unit < 1e200):
-        it.cost_unit, census.slopes = 1, 0
+        it.cost_unit, census.slopes = 1, census.variables * nlp.counts_cost
     it.slope_unit = max(census.slopes / max(census.variables, 1.0), 1e-6 * it.cost_unit)
     for p in range(nlp.variables):
         it.scale[p], it.unit[p] = it.cost_unit * it.unit[p] * it.unit[p], 1 / it.unit[p]

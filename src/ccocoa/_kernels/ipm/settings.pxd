@@ -4,6 +4,7 @@
 cdef struct Settings:
     # Optimality. A larger problem is asked for fewer digits, and so is one with kinks.
     double precision, precision_per_variable, least_precision  # of the cost, relatively
+    double precision_at_kinks
     double stationarity, stationarity_at_kinks  # of the Lagrangian's gradient, beside its terms
     double feasibility  # of a residual, in its row's unit
     double acceptable  # times all of those, once rounding allows no more
@@ -20,6 +21,8 @@ cdef struct Settings:
     double steepest  # the most that a variable's unit may change the cost or a row, relatively
 
     # Steps.
+    double longest_step  # in units; formulas can look much the same far from where they matter
+    double largest_rise  # of the cost, relatively, that a step may pay for feasibility
     double to_boundary  # the fraction of the way to a bound that a step may always cover
     double first_damping, least_damping, most_damping
     # The rows' damping is the second times the barrier in slope units, and at most the first. It
@@ -28,8 +31,9 @@ cdef struct Settings:
     double armijo  # of the predicted reduction must come true
     double filter_margin
     double rounding  # of a cost, relative to its terms
+    double restored  # the fraction of the violation that a restoration may leave
     double short_step  # a length that makes little progress
-    int most_backtracks, most_corrections, most_restorations
+    int most_backtracks, most_corrections, most_restorations, most_retries
     int patience  # steps in a row that are short, or gain nothing
 
     # Linear systems.
@@ -43,16 +47,27 @@ cdef inline Settings default_settings() noexcept nogil:
     """Those of the line search are Wächter and Biegler's (2006)."""
     return Settings(
         precision=1e-10, precision_per_variable=1e-12, least_precision=1e-7,
+        precision_at_kinks=3e-9,
         stationarity=1e-7, stationarity_at_kinks=1e-4, feasibility=1e-8, acceptable=1e3,
         flatness=4e-15, ray_precision=1e-9,
         far_margin=1e-2, near_margin=1e-4, far_barrier=0.1, near_barrier=1e-5,
-        cold_margin=0.25, warm_margin=1e-3, far_width=1, near_width=1e-2, room=1e-14,
-        largest_estimate=1e3, drift=1e-2, steepest=1e3,
-        to_boundary=0.99, first_damping=1e-4, least_damping=1e-20, most_damping=1e30,
+        cold_margin=0.25, warm_margin=1e-3, far_width=0.1, near_width=1e-2, room=1e-14,
+        largest_estimate=1e3, drift=1e-2, steepest=100,
+        longest_step=100, largest_rise=1e5, to_boundary=0.99,
+        first_damping=1e-4, least_damping=1e-20, most_damping=1e30,
         row_damping=1e-8, row_damping_per_barrier=1e-3,
-        armijo=1e-4, filter_margin=1e-5, rounding=4e-15, short_step=0.02,
-        most_backtracks=40, most_corrections=4, most_restorations=30, patience=8,
+        armijo=1e-4, filter_margin=1e-5, rounding=4e-15, short_step=0.02, restored=0.1,
+        most_backtracks=40, most_corrections=4, most_restorations=30, most_retries=3,
+        patience=8,
         least_regularisation=1e-8, most_regularisation=1e-3,
         pivot_threshold=1e-4, boundary_threshold=1e-7, refined=1e-10, solved=1e-6,
         loose_iterations=1e-4, close_iterations=1e-8,
     )
+
+
+cdef inline void be_cautious(Settings* settings) noexcept nogil:
+    """For another try: shorter steps, from a start that is nearer the user's own."""
+    settings.longest_step *= 0.1
+    settings.far_barrier *= 0.03
+    settings.far_margin *= 0.1
+    settings.far_width *= 0.03

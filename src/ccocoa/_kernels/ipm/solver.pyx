@@ -11,6 +11,7 @@ from ccocoa._kernels.ipm.iterate cimport (
     BLOCKED, CONVERGED, DISPROVED, DIVERGED, RESTORED, STALLED, UNDEFINED, UNFINISHED, Iterate,
     create_iterate, is_pressed, reevaluate, try_step, weigh_trial,
 )
+from ccocoa._kernels.ipm.kinks cimport set_width
 from ccocoa._kernels.ipm.kkt.interface cimport SOLVED
 from ccocoa._kernels.ipm.kkt.system cimport choose_solvers, release_system, solve_system, take_care
 from ccocoa._kernels.ipm.mehrotra cimport predict_and_correct
@@ -21,8 +22,8 @@ from ccocoa._kernels.ipm.presolve cimport (
     Reductions, create_reductions, postsolve, presolve, set_bounds,
 )
 from ccocoa._kernels.ipm.restoration cimport largest_violation, minimise, restore, violate_least
-from ccocoa._kernels.ipm.settings cimport default_settings
-from ccocoa._kernels.ipm.start cimport enter_interior, set_width
+from ccocoa._kernels.ipm.settings cimport be_cautious, default_settings
+from ccocoa._kernels.ipm.start cimport enter_interior
 
 
 cdef struct Workspace:
@@ -114,7 +115,7 @@ cdef void start_at(Workspace* work, const double* x, const double* prices) noexc
     for p in range(nlp.variables):
         it.point[p] = x[nlp.item[p]]
     for p in range(nlp.variables, nlp.size):
-        it.multiplier[p] = 0
+        it.multiplier[p] = it.excess[p] = 0
         if prices != NULL and isfinite(prices[nlp.item[p]]) and not it.is_dropped[p]:
             it.multiplier[p] = -prices[nlp.item[p]]
     nlp.counts_cost, nlp.batch.width, it.first_slope_unit = True, 0, 0
@@ -192,10 +193,33 @@ cdef Ending alternate_phases(Iterate* it, bint is_near) noexcept nogil:
         if ending != BLOCKED or it.row_count == 0:
             break
         it.nlp.batch.width *= 0.1
-        ending = restore(it, 0.1 if turn == 0 else 0.01)
+        ending = restore(it, it.settings.restored if turn == 0 else it.settings.restored ** 2)
         if ending != RESTORED and not largest_violation(it) <= it.nlp.statement.tolerance:
             return DISPROVED if ending == CONVERGED and it.system.kkt.is_convex else BLOCKED
         ending = minimise(it, turn > 0)
+    return ending
+
+
+cdef Ending persevere(Workspace* work, const double* x, Aim aim, Ending ending) noexcept nogil:
+    """Try again in turn from the best feasible point, if there is one, and afresh with care."""
+    cdef Iterate* it = &work.iterate
+    cdef int attempt
+    cdef bint is_resumed
+    for attempt in range(it.settings.most_retries if aim.is_final else 0):
+        if ending in (CONVERGED, DIVERGED, UNDEFINED) or not is_running(&it.nlp) or (
+            ending == DISPROVED and (attempt > 0 or not it.nlp.traits.has_sources)
+        ):
+            break
+        is_resumed = attempt % 2 == 0 and it.best_cost < INFINITY
+        start_at(work, x, NULL)
+        if is_resumed:
+            memcpy(it.point, it.best, it.nlp.variables * sizeof(double))
+        else:
+            take_care(&it.system)
+            be_cautious(&it.settings)
+        it.steps_left = most_steps(it) // 4
+        ending = alternate_phases(it, is_resumed)
+    it.settings = default_settings()
     return ending
 
 
@@ -217,7 +241,7 @@ cdef Ending descend_from(Workspace* work, const double* x, Aim aim) noexcept nog
             it.system.is_careful = False
             start_at(work, x, NULL)
     if ending == BLOCKED:
-        ending = alternate_phases(it, aim.is_near)
+        ending = persevere(work, x, aim, alternate_phases(it, aim.is_near))
     if ending == DIVERGED and it.row_count > 0 and it.best_cost == INFINITY:
         start_at(work, x, NULL)  # that means nothing if there is no way in
         it.steps_left = most_steps(it)

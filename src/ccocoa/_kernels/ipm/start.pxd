@@ -10,6 +10,3 @@ cdef void load_duals(Iterate* it, double margin) noexcept nogil
 
 # Fit the multipliers to the gradient, since the first Hessian would lack the rows' curvature.
 cdef void estimate_multipliers(Iterate* it) noexcept nogil
-
-# Choose the width over which kinks are rounded off, as a fraction of the mean distance from them.
-cdef void set_width(Iterate* it, double fraction) noexcept nogil

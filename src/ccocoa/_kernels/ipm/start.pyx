@@ -7,16 +7,12 @@ from ccocoa._kernels.graph cimport clamp
 from ccocoa._kernels.ipm.iterate cimport measure_gaps, reevaluate
 from ccocoa._kernels.ipm.kkt.interface cimport INDEFINITE, Solution
 from ccocoa._kernels.ipm.newton cimport find_damped_step
-from ccocoa._kernels.ipm.nlp cimport (
-    Nlp, differentiate, distance_from_kinks, evaluate_at, is_running,
-)
+from ccocoa._kernels.ipm.nlp cimport Nlp, differentiate, evaluate_at, is_running
 from ccocoa._kernels.ipm.scaling cimport measure_units
 from ccocoa._kernels.sparse.matrix cimport Matrix
 
 cdef enum:
     MOST_RETREATS = 4  # to a thousandth of the margin, if the functions overflow that far inside
-
-cdef double BLIND_WIDTH = 0.03  # of kinks, if the start is on all of them
 
 
 cdef inline double inside(const Iterate* it, Py_ssize_t p, double x, double margin) noexcept nogil:
@@ -99,10 +95,3 @@ cdef void estimate_multipliers(Iterate* it) noexcept nogil:
             if fabs(it.solution[p]) * it.unit[p] < it.settings.largest_estimate * it.cost_unit:
                 it.multiplier[p] += it.solution[p]
         differentiate(&it.nlp, it.multiplier)
-
-
-cdef void set_width(Iterate* it, double fraction) noexcept nogil:
-    it.nlp.batch.width = 1e-9
-    evaluate_at(&it.nlp, it.point)
-    cdef double distance = distance_from_kinks(&it.nlp, it.multiplier)
-    it.nlp.batch.width = fraction * (distance if distance >= 1e-8 else BLIND_WIDTH)

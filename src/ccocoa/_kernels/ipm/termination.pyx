@@ -30,18 +30,22 @@ cdef double wanted_accuracy(const Iterate* it) noexcept nogil:
     if is_restoring(it):
         return precision * cost + 1e-30
     if traits.has_kinks:
-        precision = clamp(100 * growth, settings.precision, 10 * settings.least_precision)
-        least = 1e-12
+        precision = clamp(100 * growth, settings.precision_at_kinks, 10 * settings.least_precision)
+        least = settings.precision_at_kinks
     elif not (traits.has_rows or traits.has_sources):
         precision *= 1e-4  # for a quadratic in a box, these digits cost one more step
     cost = min(cost, fabs(it.merit.cost + it.merit.completion))
-    return precision * max(cost, 1e-4 * it.merit.magnitude) + least * min(it.first_slope_unit, 1.0)
+    cost = max(precision * cost, min(1e-4 * precision, 1e-14) * it.merit.magnitude)
+    return cost + least * min(it.first_slope_unit, 1.0)
 
 
 cdef bint is_optimal(const Iterate* it, double looseness) noexcept nogil:
+    cdef bint is_idle = it.idle_steps >= 2 * it.settings.patience
     cdef const Analysis* analysis = &it.analysis
     cdef double accuracy = looseness * wanted_accuracy(it), force = analysis.most.force
     cdef double stationarity = it.settings.stationarity
+    # Beside a narrow kink, the gradient can jump between two neighbouring numbers.
+    cdef bint is_at_rounding = it.nlp.traits.has_kinks and (analysis.most.length < 1e-14 or is_idle)
     if it.nlp.traits.has_kinks:  # their curvature is no measure of anything
         stationarity = it.settings.stationarity_at_kinks / sqrt(looseness)
         force = max(force, it.merit.magnitude / it.variable_count)
@@ -58,7 +62,8 @@ cdef bint is_optimal(const Iterate* it, double looseness) noexcept nogil:
     force += 1e-14 * analysis.most.row_force / stationarity
     stationarity = max(stationarity, min(accuracy / (looseness * force), 1e-3))
     return (
-        analysis.stationarity <= looseness * stationarity * force
+        (analysis.stationarity <= looseness * stationarity * force or is_at_rounding)
+        and it.merit.magnitude < 1e130  # beyond that, derivatives are not believed
         and analysis.sums.gap + it.barrier * analysis.sums.drift <= accuracy
         and fabs(analysis.sums.along) <= accuracy
         and analysis.sums.across <= it.settings.acceptable * wanted_accuracy(it)
