@@ -188,11 +188,15 @@ class Run:
         for hosts, sums, _ in self._sum_groups:
             owns_sum[sums], sum_agents[sums] = hosts[0] == self._local.host, len(hosts)
         assert self._local.piece.sums is not None
+        sum_numbers = np.append(self._local.piece.sums.numbers, np.int32(0))
+        if self._local.overheads is None:  # each device numbers its sums as it likes
+            for _, sums, name in self._sum_groups:
+                sum_numbers[sums] = (name + np.arange(len(sums))) % 2**31
         link = AgentEndpoint(
             is_ghost=(~self._is_own).view(np.uint8),
             owns_sum=owns_sum,
             sum_agents=sum_agents,
-            sum_numbers=np.append(self._local.piece.sums.numbers, np.int32(0)),
+            sum_numbers=sum_numbers,
             sum_groups=[group.sums for group in self._sum_groups],
             monitor=Monitor(None, None),
         )
