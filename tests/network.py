@@ -59,3 +59,8 @@ class Network:
     @property
     def counts(self):
         return sum((Counter(agent.message_counts) for agent in self.agents.values()), Counter())
+
+
+def assignment_of(run):
+    """Of all the agents of a simulation."""
+    return {k: value for result in run.results.values() for k, value in result.assignment.items()}

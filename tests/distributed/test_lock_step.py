@@ -5,23 +5,17 @@ from collections import Counter
 import numpy as np
 import pytest
 from helpers import mixed_problem
+from network import assignment_of
 
 import ccocoa
 from ccocoa import Problem
-from ccocoa.distributed import Agent, split
+from ccocoa.distributed import simulate, split
 
 
 def run_in_lock_step(problem, method, **options):
-    agents = {name: Agent(share, method, **options) for name, share in split(problem).items()}
-    flying = [message for agent in agents.values() for message in agent.start()]
-    rounds = messages = 0
-    while flying:
-        rounds, messages = rounds + 1, messages + len(flying)
-        flying = [reply for name, data in flying for reply in agents[name].receive(data)]
-    assert all(agent.done for agent in agents.values())
-    counts = sum((Counter(agent.message_counts) for agent in agents.values()), Counter())
-    values = {name: x for agent in agents.values() for name, x in agent.assignment.items()}
-    return rounds, messages, counts, values
+    run = simulate(split(problem), method, **options)
+    counts = sum((Counter(each.message_counts) for each in run.results.values()), Counter())
+    return run.rounds, run.messages, counts, assignment_of(run)
 
 
 def build(seed, costs, per_agent, size=14):

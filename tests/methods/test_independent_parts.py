@@ -1,15 +1,16 @@
 """What is not connected to a part of a problem changes nothing in it."""
 
 import math
-from collections import Counter, deque
+from collections import Counter
 
 import numpy as np
 import pytest
 from helpers import mixed_problem, random_arrays
+from network import assignment_of
 
 import ccocoa
 from ccocoa import Problem
-from ccocoa.distributed import Agent, split
+from ccocoa.distributed import simulate, split
 
 
 def quadratic(size=40):
@@ -168,13 +169,8 @@ def test_many_small_components_of_both_kinds(threads):
 @pytest.mark.parametrize("method", ["ccocoa", "ccocoa+"])
 def test_real_agents_choose_the_same_kernels(method):
     problem = with_everything(quadratic(10))
-    agents = {name: Agent(share, method, seed=3) for name, share in split(problem).items()}
-    flying = deque(out for agent in agents.values() for out in agent.start())
-    while flying:
-        receiver, data = flying.popleft()
-        flying.extend(agents[receiver].receive(data))
-    values = {name: x for agent in agents.values() for name, x in agent.assignment.items()}
+    run = simulate(split(problem), method, seed=3)
     expected = ccocoa.solve(problem, method, seed=3)
-    assert values == expected.assignment
-    counts = sum((Counter(agent.message_counts) for agent in agents.values()), Counter())
+    assert assignment_of(run) == expected.assignment
+    counts = sum((Counter(each.message_counts) for each in run.results.values()), Counter())
     assert counts == expected.message_counts

@@ -25,7 +25,7 @@ class Agent:
     """
 
     def __init__(self, share: Share, method: str = "ccocoa", *, seed: int, **options: Any) -> None:
-        _check_share(share)
+        check_share(share)
         if method not in _METHODS:
             raise OptionError(f"an agent runs {', '.join(_METHODS)}, not {method!r}")
         seed = as_integer(seed, "seed", 0, 2**64 - 1, OptionError)
@@ -114,12 +114,12 @@ class Agent:
 
         Call it on every agent whose share has changed. All carry on from their present values.
         """
-        _check_share(share)
+        check_share(share)
         if share.agent != self.name:
             raise OptionError(f"the share is of {share.agent!r}, and this agent is {self.name!r}")
         return self._core.update(share)
 
 
-def _check_share(share: object) -> None:
+def check_share(share: object) -> None:
     if not isinstance(share, Share):
         raise TypeError(f"share must be a Share, not a {type(share).__name__}")

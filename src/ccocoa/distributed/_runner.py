@@ -25,7 +25,7 @@ _LONGEST = 1e6  # seconds; timers overflow not far beyond
 
 @dataclasses.dataclass(frozen=True)
 class AgentResult:
-    """What `run_agent` returns. The fields are those of `Agent`, when it was done."""
+    """One agent's answer. The fields are those of `Agent`, when it was done."""
 
     agent: Hashable
     assignment: dict[Hashable, Any]
@@ -34,6 +34,13 @@ class AgentResult:
     prices: dict[str, Any]
     message_counts: dict[str, int]
     lost: list[Hashable]  # those of the agents it knows that the answer does without
+
+
+def result_of(agent: Agent, lost: list[Hashable]) -> AgentResult:
+    return AgentResult(
+        agent.name, agent.assignment, str(agent.status), agent.violation, agent.prices,
+        agent.message_counts, list(lost),
+    )  # fmt: skip
 
 
 def run_agent(
@@ -155,11 +162,7 @@ class Runner:
         for name, message in outgoing:
             self._exchange.post(name, message)
         if agent.done and not self._ending.has_finished(core.tag):
-            answer = AgentResult(
-                agent.name, agent.assignment, str(agent.status), agent.violation, agent.prices,
-                agent.message_counts, list(self._lost),
-            )  # fmt: skip
-            self._ending.finish(core.place, answer)
+            self._ending.finish(core.place, result_of(agent, self._lost))
 
     def _begin_run(self, tag: Tag) -> None:
         """The agents have all been heard from if an earlier run got as far as values."""
