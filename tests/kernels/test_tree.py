@@ -141,7 +141,7 @@ def test_both_back_ends_carry_the_same_bits(probe, seed):
     assert set(central.heard) == set(contacts)
     for host, (_, _, children) in central.heard.items():
         assert children == sorted(contacts[host].intersection(children))
-    assert ODD_NUMBERS in central.heard[1][1]
+    assert any(ODD_NUMBERS in b"".join([*ups, down]) for ups, down, _ in central.heard.values())
     assert messages == 2 * (len(contacts) - 1)
     assert whole.counts() == (messages, real.numbers, 2 * topology.depths.max())
 

@@ -5,14 +5,14 @@ from libc.stdint cimport int64_t
 
 from ccocoa._kernels.comm.communicator cimport Communicator, Expense, SumTrees
 from ccocoa._kernels.comm.kinds cimport TREE
-from ccocoa._kernels.comm.traffic cimport count_rounds, send
+from ccocoa._kernels.comm.traffic cimport count_rounds, send, send_mixed
 from ccocoa._kernels.forest cimport Tree
 
 
 cdef struct Summary:
     # See `topology.py`.
     int64_t root, agents, depth, links, sum_links, sum_depth, sum_numbers
-    int64_t election_messages, election_rounds
+    int64_t election_messages, election_rounds, record_numbers
 
 
 cdef struct BudgetLimits:
@@ -32,6 +32,7 @@ cdef inline void adopt_summary(
         links=summary.sum_links, depth=summary.sum_depth, numbers=summary.sum_numbers
     )
     send(comm.traffic, TREE, counts_tree * summary.election_messages, 2)
+    send_mixed(comm.traffic, TREE, 0, counts_tree * summary.record_numbers)
     count_rounds(comm.traffic, summary.election_rounds)
     comm.budget.is_limited = messages < INFINITY or limits.rounds < INFINITY
     comm.budget.pass_rounds = 1  # for the start

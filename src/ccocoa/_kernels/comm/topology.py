@@ -1,10 +1,11 @@
 """Who talks to whom among real agents, and what their election tells each component.
 
-An agent is numbered by its first variable, its *host*. The agents of a sum add it up over a binary
+An agent is numbered by its first variable, its *host*. The agents of a sum add it up over a wide
 tree in the order of their numbers. Sums with the same agents form a *sum group*, and share
 messages.
 """
 
+import functools
 import zlib
 from typing import NamedTuple
 
@@ -12,9 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ccocoa._arrays import Indices
+from ccocoa._kernels.comm.centre import central_trees
 from ccocoa._kernels.comm.messenger import TreeNode
+from ccocoa._kernels.comm.rooting import MOST_GATHERED, contact_graph
 from ccocoa._kernels.comm.yoyo import elect
 from ccocoa._kernels.graph import CompiledGraph
+
+_MOST_CHILDREN = 128  # in a sum's tree
 
 
 class Summary(NamedTuple):
@@ -29,10 +34,11 @@ class Summary(NamedTuple):
     sum_numbers: int
     election_messages: int
     election_rounds: int
+    record_numbers: int  # that ride on the election; see `rooting.py`
 
 
 class SumGroup(NamedTuple):
-    hosts: Indices  # ascending; the parent of number k is number (k - 1) // 2
+    hosts: Indices  # ascending; the parent of number k is number (k - 1) // fan_out
     sums: list[int]
     name: int  # a checksum of the agents that it began with
 
@@ -45,16 +51,32 @@ class Topology(NamedTuple):
     summaries: NDArray[np.int64]  # a row for each component
 
 
+@functools.lru_cache(256)
+def tree_shape(agents: int) -> tuple[int, int]:
+    """Return the height of a sum's tree, and the least fan-out that gives it."""
+    height, fan_out = 0, 1
+    while _capacity(_MOST_CHILDREN, height) < agents:
+        height += 1
+    while _capacity(fan_out, height) < agents:
+        fan_out += 1
+    return height, fan_out
+
+
+def _capacity(fan_out: int, height: int) -> int:
+    return sum(int(fan_out**depth) for depth in range(height + 1))
+
+
 def tree_node_of(group: SumGroup, host: int) -> TreeNode:
-    """Find an agent's place in the binary tree of a group."""
+    """Find an agent's place in the tree of a group."""
     hosts, _, name = group
-    place = int(np.searchsorted(hosts, host))
+    place, (height, fan_out) = int(np.searchsorted(hosts, host)), tree_shape(len(hosts))
+    depth = next(level for level in range(height + 1) if place < _capacity(fan_out, level))
     return TreeNode(
         name,
-        parent=int(hosts[(place - 1) // 2]) if place else None,
-        children=hosts[2 * place + 1 : 2 * place + 3].tolist(),
-        height=(len(hosts) // (place + 1)).bit_length() - 1,
-        depth=(place + 1).bit_length() - 1,
+        parent=int(hosts[(place - 1) // fan_out]) if place else None,
+        children=hosts[fan_out * place + 1 : fan_out * (place + 1) + 1].tolist(),
+        height=height - depth,
+        depth=depth,
     )
 
 
@@ -80,10 +102,14 @@ def simulate_elections(
     ends = np.column_stack([np.repeat(hosts, np.diff(start)), hosts[neighbour]])
     ends = ends[ends[:, 0] != ends[:, 1]]
     pairs = [ends[ends[:, 0] < ends[:, 1]]]
-    pairs += [np.column_stack([h[1:], h[np.arange(len(h) - 1) // 2]]) for h, _, _ in sum_groups]
-    edges = np.ascontiguousarray(np.concatenate(pairs), np.int32)
-    contacts = CompiledGraph(np.zeros((size, 2)), edges, np.zeros((len(edges), 3)), 1.0)
-    root, depth, messages, clock, parent = elect(contacts)
+    shapes = np.array([tree_shape(len(group.hosts)) for group in sum_groups], np.int64)
+    heights, fan_outs = shapes.reshape(-1, 2).T
+    for (members, _, _), fan_out in zip(sum_groups, fan_outs, strict=True):
+        pairs.append(
+            np.column_stack([members[1:], members[np.arange(len(members) - 1) // fan_out]])
+        )
+    contacts = contact_graph(size, np.concatenate(pairs))
+    root, depth, messages, clock, parent, gathered = elect(contacts, MOST_GATHERED)
     roots, group_of = np.unique(root[hosts], return_inverse=True)
 
     def total(
@@ -97,12 +123,22 @@ def simulate_elections(
     leaders = np.array([group.hosts[0] for group in sum_groups], np.int32)
     links = np.array([len(group.hosts) - 1 for group in sum_groups], np.int64)
     agents, height = total(own, 1), total(own, depth[own], np.maximum)
+    candidates = roots[(agents <= MOST_GATHERED) & (height > 1)].astype(np.int32)
+    new_parent, new_depth = central_trees(contacts, candidates)
+    new_height = total(own, new_depth[own], np.maximum)
+    moves = (new_height > 0) & (new_height < height)
+    moved = own[moves[group_of[own]]]
+    below = moved[new_parent[moved] >= 0]
+    # A placement travels down to its agent: four numbers, and one for each child.
+    records = total(own, gathered[own]) + total(moved, 4 * depth[moved])
+    records += total(below, depth[new_parent[below]])
+    parent[moved], depth[moved] = new_parent[moved], new_depth[moved]
     columns = [
-        roots, agents, height, total(ends[:, 0], 1), total(leaders, links),
-        total(leaders, np.log2(links + 1).astype(np.int64), np.maximum),
+        roots, agents, np.where(moves, new_height, height), total(ends[:, 0], 1),
+        total(leaders, links), total(leaders, heights, np.maximum),
         total(leaders, links * np.array([len(group.sums) for group in sum_groups], np.int64)),
         total(own, messages[own]) + agents - 1,  # the root tells all what it has learnt
-        clock[roots] + height,
+        clock[roots] + height, records,
     ]  # fmt: skip
     groups, hosts, depths, parents = np.array(
         [group_of, hosts, depth[hosts], parent[hosts]], np.int32

@@ -25,6 +25,7 @@ cdef struct Voter:
     int32_t heard_by  # the last agent that was sent this one's number
     int32_t parent
     int64_t clock, messages
+    int64_t agents, listed  # that hang from it, with itself, and their contact lists' length
 
 
 cdef struct Election:
@@ -92,6 +93,8 @@ cdef bint vote(Election* state, int32_t i) noexcept nogil:
     if kept == 1 and last >= 0:
         state.next_links[last] = state.next_links[state.twin[last]] = DROPPED
         voter.parent = graph.neighbour[last]
+        state.voters[voter.parent].agents += voter.agents
+        state.voters[voter.parent].listed += voter.listed
     return kept > 0 and voter.parent < 0
 
 
@@ -123,18 +126,23 @@ cdef void open_election(Election* state) noexcept nogil:
     cdef int32_t i
     for i in range(graph.size):
         state.active[i], state.voters[i].parent = i, -1
+        state.voters[i].agents, state.voters[i].listed = 1, 2
         for e in range(graph.start[i], graph.start[i + 1]):
             j = graph.neighbour[e]
             state.links[e] = INWARD if j < i else OUTWARD
+            state.voters[i].listed += j < i
             state.twin[e] = graph.start[j] + state.voters[j].awaited  # rows are sorted
             state.voters[j].awaited += 1
 
 
-def elect(CompiledGraph contacts):
-    """Return rows with each agent's root, depth, links' messages, last hop, and parent or -1."""
+def elect(CompiledGraph contacts, int64_t most_gathered):
+    """Return rows with each agent's root, depth, links' messages, last hop, and parent or -1.
+
+    A sixth has the length of the contact lists in its last vote.
+    """
     cdef const Graph* graph = &contacts.graph
     cdef Py_ssize_t t, i, parent, size = graph.size, links = graph.start[size]
-    cdef int64_t[:, ::1] rows = np.empty((5, size), np.int64)
+    cdef int64_t[:, ::1] rows = np.empty((6, size), np.int64)
     cdef Arena arena = new_arena()
     cdef Election state = Election(
         graph=graph, voters=<Voter*>take_zeroed(&arena, size, sizeof(Voter)),
@@ -155,6 +163,9 @@ def elect(CompiledGraph contacts):
                 rows[1, i] = 0 if parent < 0 else rows[1, parent] + 1
                 rows[2, i], rows[3, i] = state.voters[i].messages, state.voters[i].clock
                 rows[4, i] = parent
+                rows[5, i] = state.voters[i].listed * (
+                    parent >= 0 and state.voters[i].agents <= most_gathered
+                )
     release(&arena)
     if arena.failed:
         raise MemoryError("not enough memory to elect the roots")

@@ -11,7 +11,7 @@ import numpy as np
 from ccocoa._arrays import Floats
 from ccocoa._kernels.comm.agent import AgentEndpoint
 from ccocoa._kernels.comm.messenger import Message, Messenger, out_of_step
-from ccocoa._kernels.comm.topology import Summary, tree_node_of
+from ccocoa._kernels.comm.topology import Summary, tree_node_of, tree_shape
 from ccocoa._kernels.comm.yoyo_agent import Aggregate, elect
 from ccocoa._kernels.ipm.terms import add_second_derivatives
 from ccocoa._kernels.monitor import Monitor
@@ -155,7 +155,7 @@ class Run:
         rounds = math.inf if max_rounds is None else max_rounds
         summary = Summary(
             0, whole.agents, whole.depth, whole.links, whole.sum_links, whole.sum_depth,
-            whole.sum_numbers, whole.election_messages, whole.clock + whole.depth,
+            whole.sum_numbers, whole.election_messages, whole.clock, 0,
         )  # fmt: skip
         tree = self._messenger.tree
         self._kernel.depths[:] = tree.depth + ~self._is_own - 2 * (self._local.hosts == tree.parent)
@@ -234,7 +234,7 @@ class Run:
             election_messages=0,
             depth=0,
             clock=0,
-            sum_depth=max((len(hosts).bit_length() - 1 for hosts, _, _ in led), default=0),
+            sum_depth=max((tree_shape(len(hosts))[0] for hosts, _, _ in led), default=0),
             sum_levels=sums.depth if (sums.hidden >= 0).any() else 0,
             has_start=self._is_repeat or self._part.start is not None,
             is_unsure_of_starts=not self._knows_starts,
