@@ -1,12 +1,17 @@
 """Other solvers, each given its problem in the form that suits it."""
 
+import gzip
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import gtsam
+import highspy
 import numpy as np
 import osqp
+import piqp
 import pyscipopt
 import scipy.optimize
 import scipy.sparse
@@ -151,3 +156,41 @@ def toulbar2_cost(path, seconds, local_search):
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     return float(run.stdout.split()[-1])
+
+
+def read_with_highs(path):
+    """Return the model in a file that may be compressed, or None if HiGHS refuses it."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "model.lp" if path.suffix == ".lp" else "model.mps")
+        text = path.read_bytes()
+        copy.write_bytes(gzip.decompress(text) if path.suffix == ".gz" else text)
+        status = highs.readModel(str(copy))
+    return None if status == highspy.HighsStatus.kError else highs.getModel()
+
+
+def piqp_solver(path):
+    """Return a function that sets PIQP up and returns its minimum, or None for an unread file."""
+    if (model := read_with_highs(path)) is None:
+        return None
+    lp, size = model.lp_, model.lp_.num_col_
+    rows, triangle = (
+        scipy.sparse.csc_matrix((each.value_, each.index_, each.start_), (height, size))
+        for each, height in ((lp.a_matrix_, lp.num_row_), (model.hessian_, size))
+    )
+    lower, upper = np.array(lp.row_lower_), np.array(lp.row_upper_)
+    equal = lower == upper
+    arguments = (
+        triangle.T.tocsc(), np.array(lp.col_cost_), rows[equal].tocsc(), lower[equal],
+        rows[~equal].tocsc(), lower[~equal], upper[~equal], np.array(lp.col_lower_),
+        np.array(lp.col_upper_),
+    )  # fmt: skip
+
+    def minimum():
+        solver = piqp.SparseSolver()
+        solver.setup(*arguments)
+        solver.solve()
+        return solver.result.info.primal_obj + lp.offset_
+
+    return minimum

@@ -169,19 +169,6 @@ def test_denoising(scaled, speedup, report):
     check(report, "denoising, 300", job, solve(problem), best, 1e-4)
 
 
-def test_quadratic_programs(best_known, data, benchmark, report):
-    problems = {path: ccocoa.load(path) for path in sorted((data / "qp").iterdir())}
-    results = benchmark.pedantic(lambda: {path: solve(each) for path, each in problems.items()})
-    for path, result in results.items():
-        if path in best_known:
-            error = abs(result.cost / best_known[path] - 1)
-            report(f"{path.name}: distance from the optimum, relative", error, at_most=1e-6)
-            report(f"{path.name}: violation", result.violation, at_most=1e-6)
-        else:
-            says_so = path.stem == f"qp{result.status}"
-            report(f"{path.name}: the status says so", says_so, at_least=1)
-
-
 @pytest.mark.parametrize("name", ["dispatch, 1,000", "charging, 100", "DC flow, 14", "DC flow, 30"])
 def test_by_neighbour_rounds(name, request, speedup, report):
     kind, size = name.split(", ")

@@ -41,7 +41,7 @@ cdef void create_iterate(Iterate* it, Arena* arena) noexcept nogil:
     it.correction, it.excess = by_row(it, arena), by_row(it, arena)
     it.is_dropped = <uint8_t*>take_zeroed(arena, it.nlp.size, 1)
     it.has_barrier = <uint8_t*>take_zeroed(arena, it.nlp.size, 1)
-    it.system.kkt = Kkt(&it.nlp, &it.settings, by_node(it, arena), it.scale, False)
+    it.system.kkt = Kkt(&it.nlp, &it.settings, by_node(it, arena), it.scale, False, 0)
 
 
 cdef void measure_gaps(Iterate* it) noexcept nogil:

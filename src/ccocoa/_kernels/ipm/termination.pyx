@@ -76,13 +76,13 @@ cdef struct Ray:
     double blocked
 
 
-cdef bint is_endless_ray(Iterate* it) noexcept nogil:
+cdef bint is_endless_ray(Iterate* it, double stray) noexcept nogil:
     """Say whether a quadratic falls for ever along the step, and no limit is in its way."""
     cdef Nlp* nlp = &it.nlp
     cdef const Matrix* matrix = &nlp.matrix
     cdef double* ray = it.target  # for a row, its change along the ray
     cdef double* terms = it.correction
-    cdef double term, least = STRAY * it.analysis.most.length
+    cdef double term, least = stray * it.analysis.most.length
     cdef Py_ssize_t segment, p, e
     cdef Ray totals
     cdef Ray* share
@@ -129,7 +129,9 @@ cdef bint is_diverging(Iterate* it) noexcept nogil:
     cdef const StepMaxima* most = &it.analysis.most
     if is_restoring(it):
         return False
-    if not it.nlp.traits.has_sources and most.length > LONG_STEP and is_endless_ray(it):
+    if not it.nlp.traits.has_sources and most.length > LONG_STEP and (
+        is_endless_ray(it, STRAY) or (most.length > 1e6 and is_endless_ray(it, 1e3 * STRAY))
+    ):
         return True
     if not (most.runaway > endless() or it.merit.cost < -1e150):
         return False

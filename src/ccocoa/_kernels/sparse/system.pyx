@@ -1,15 +1,22 @@
 """The sparse kernels from Python, for tests and benchmarks."""
 
 from libc.math cimport INFINITY
-from libc.stdint cimport INT64_MAX, int32_t, int64_t
+from libc.stdint cimport INT64_MAX, int8_t, int32_t, int64_t
+from libc.string cimport memset
 
 from ccocoa._kernels.arena cimport Arena, release
-from ccocoa._kernels.monitor cimport Monitor
+from ccocoa._kernels.monitor cimport Monitor, Watch
+from ccocoa._kernels.sparse.dense cimport (
+    Pivots, eliminate_dense, substitute_backward, substitute_forward,
+)
 from ccocoa._kernels.sparse.elimination cimport (
     Elimination, factorise, plan_elimination, solve_factored,
 )
 from ccocoa._kernels.sparse.matrix cimport Matrix, build_matrix, multiply
 from ccocoa._kernels.sparse.minres cimport minres
+from ccocoa._kernels.sparse.pivoted cimport (
+    Pivoted, factorise_pivoted, plan_pivoted, solve_backward, solve_forward,
+)
 
 import numpy as np
 
@@ -72,6 +79,35 @@ cdef class System:
         cdef double[::1] x = np.array(b, float)
         solve_factored(&self.elimination, &x[0])
         return np.asarray(x)
+
+    def solve_pivoted(self, b, const int8_t[::1] signs, double threshold, Py_ssize_t kept=0):
+        """Return the solution, and how many pivots were negative and were lost.
+
+        The last `kept` nodes wait for a dense front of their own, as an agent's shared ones do.
+        """
+        cdef Pivoted plan
+        cdef Pivots pivots = Pivots(0, 0, 0)
+        cdef double[::1] x = np.array(b, float)
+        cdef double[::1] shift = np.zeros(self.matrix.size), scaling = np.ones(self.matrix.size)
+        cdef Watch* watch = &self.monitor.watch
+        memset(&plan, 0, sizeof(Pivoted))
+        try:
+            if not (
+                plan_pivoted(&plan, &self.arena, &self.matrix, kept, INFINITY, watch)
+                and factorise_pivoted(
+                    &plan, &shift[0], &scaling[0], &signs[0], threshold, &pivots, watch
+                )
+            ):
+                raise MemoryError
+            plan.remainder.candidates = plan.remainder.size
+            eliminate_dense(&plan.remainder, threshold, True, &pivots)
+            solve_forward(&plan, &x[0])
+            substitute_forward(&plan.remainder, &x[0])
+            substitute_backward(&plan.remainder, &x[0])
+            solve_backward(&plan, &x[0])
+        finally:
+            release(&plan.numbers)
+        return np.asarray(x), pivots.negative, pivots.lost_positive + pivots.lost_negative
 
     def multiply(self, const double[::1] x):
         cdef double[::1] product = np.full(self.matrix.size, np.nan)

@@ -18,6 +18,7 @@ cdef struct Kkt:
     double* shift  # by node: positive for variables, and negative for rows
     const double* scale  # by node: a diagonal entry of ordinary size; positive and consistent
     bint is_convex
+    double tolerance  # a relative residual that is small enough, or 0 for what the settings ask
 
 
 cdef struct KktSolver:

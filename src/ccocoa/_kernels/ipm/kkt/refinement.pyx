@@ -52,7 +52,7 @@ cdef Solution refine_step(
         left += residual[p] * residual[p] * weights[p]
         whole += right[p] * right[p] * weights[p]
     for k in range(MOST_REFINEMENTS):
-        if not left > kkt.settings.refined ** 2 * whole:
+        if not left > max(kkt.settings.refined, kkt.tolerance) ** 2 * whole:
             break
         direction = residual + (2 * k + 1) * size
         image = direction + size
@@ -71,4 +71,4 @@ cdef Solution refine_step(
         add_scaled(step, along, direction, size)
         add_scaled(residual, -along, image, size)
         left = dot(weights, residual, residual, size)
-    return SOLVED if left <= kkt.settings.solved ** 2 * whole else INEXACT
+    return SOLVED if left <= max(kkt.settings.solved, kkt.tolerance) ** 2 * whole else INEXACT
