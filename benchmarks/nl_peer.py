@@ -87,11 +87,12 @@ class Model:
         )
         return cost[0], np.concatenate(misses).max(initial=0)
 
-    def ipopt(self):
+    def ipopt(self, **options):
         """Return a function that solves from the file's start, and gives x and IPOPT's figures."""
         model = {"x": self.x, "f": self.sign * self.cost, "g": casadi.densify(self.rows)}
         quiet = {"print_time": 0, "show_eval_warnings": False, "ipopt.print_level": 0}
-        solver = casadi.nlpsol("peer", "ipopt", model, quiet | {"ipopt.sb": "yes"})
+        own = {f"ipopt.{name}": value for name, value in (options | {"sb": "yes"}).items()}
+        solver = casadi.nlpsol("peer", "ipopt", model, quiet | own)
         (lbx, ubx), (lbg, ubg) = self.bounds, self.limits
 
         def solve():

@@ -52,30 +52,64 @@ def test_reading(files, references, benchmark, report):
     report("CUTE: mean seconds to load a file", benchmark.stats["min"] / len(files))
 
 
+@pytest.fixture(scope="module")
+def strict_points(references):
+    """IPOPT's points if it keeps to the bounds, as we do. Beyond them a cost can be much lower."""
+    return [model.ipopt(bound_relax_factor=0)()[0] for model, _, _ in references]
+
+
+def is_as_good(model, ours, theirs):
+    """Return None if IPOPT's point is not feasible."""
+    (cost, violation), (peer_cost, peer_violation) = model.judge(ours), model.judge(theirs)
+    if not (peer_violation <= FEASIBLE_FOR_IPOPT and np.isfinite(peer_cost)):
+        return None
+    slack = max(ABSOLUTE, RELATIVE * abs(peer_cost))
+    return violation <= max(FEASIBLE, peer_violation) and model.sign * (cost - peer_cost) <= slack
+
+
 @pytest.mark.parametrize(
     ("label", "options", "target"), [("effort=0", {"effort": 0}, 97), ("default", {}, 99)]
 )
-def test_nonlinear_suite(label, options, target, files, references, benchmark, report):
+def test_nonlinear_suite(
+    label, options, target, files, references, strict_points, benchmark, report
+):
     problems = [ccocoa.load(path) for path in files]
     runs = benchmark.pedantic(
         lambda: [peers.timed(ccocoa.solve, each, seed=0, threads=1, **options) for each in problems]
     )
-    worse, wrongly_unbounded, ratios = [], [], []
-    for path, (result, seconds), (model, x, theirs) in zip(files, runs, references, strict=True):
-        (cost, violation), (peer_cost, peer_violation) = model.judge(result.x), model.judge(x)
-        has_run_away = max(-model.sign * cost, -model.sign * peer_cost, *abs(x)) > RUN_AWAY
+    title, wrongly_unbounded, ratios = f"CUTE, {label}", [], []
+    verdicts = {"IPOPT": {}, "IPOPT within the bounds": {}}
+    for path, (result, seconds), (model, x, theirs), strict in zip(
+        files, runs, references, strict_points, strict=True
+    ):
+        costs = model.judge(result.x)[0], model.judge(x)[0]
+        has_run_away = max(*(-model.sign * cost for cost in costs), *abs(x)) > RUN_AWAY
         if result.status == "unbounded" and not has_run_away:
             wrongly_unbounded.append(path.stem)
-        if peer_violation <= FEASIBLE_FOR_IPOPT and np.isfinite(peer_cost):
+        for by_file, point in zip(verdicts.values(), (x, strict), strict=True):
+            if (verdict := is_as_good(model, result.x, point)) is not None:
+                by_file[path.stem] = verdict
+        if path.stem in verdicts["IPOPT"]:
             ratios.append(seconds / theirs)
-            slack = max(ABSOLUTE, RELATIVE * abs(peer_cost))
-            is_feasible = violation <= max(FEASIBLE, peer_violation)
-            if not (is_feasible and model.sign * (cost - peer_cost) <= slack):
-                worse.append(path.stem)
-    print(f"worse than IPOPT: {worse}; wrongly unbounded: {wrongly_unbounded}")
-    title, share = f"CUTE, {label}", 100 * (1 - len(worse) / len(ratios))
-    report(f"{title}: files on which IPOPT ends feasible", len(ratios))
-    report(f"{title}: % of those on which we are as good", share, at_least=target, quality=True)
+    for peer, by_file in verdicts.items():
+        print(f"worse than {peer}: {[name for name, verdict in by_file.items() if not verdict]}")
+        share = 100 * np.mean(list(by_file.values()))
+        report(f"{title}: files on which {peer} ends feasible", len(by_file))
+        report(f"{title}: % as good as {peer}", share, at_least=target, quality=True)
+    print(f"wrongly unbounded: {wrongly_unbounded}")
     report(f"{title}: wrongly called unbounded", len(wrongly_unbounded), at_most=0, quality=True)
     report(f"{title}: median of our time over IPOPT's", np.median(ratios))
     report(f"{title}: largest of our time over IPOPT's", max(ratios))
+
+
+def test_the_default_is_never_worse(files, benchmark, report):
+    problems = [ccocoa.load(path) for path in files]
+    full = benchmark.pedantic(lambda: [ccocoa.solve(each, seed=0) for each in problems])
+    worse = []
+    for path, problem, result in zip(files, problems, full, strict=True):
+        quick, sign = ccocoa.solve(problem, seed=0, effort=0), 1 if problem.sense == "min" else -1
+        loss = sign * (result.cost - quick.cost) if result.feasible else np.inf
+        if quick.feasible and loss > 1e-9 * (1 + abs(quick.cost)):
+            worse.append(path.stem)
+    print(f"worse than with effort=0: {worse}")
+    report("CUTE: the default is worse than effort=0", len(worse), at_most=0, quality=True)

@@ -79,3 +79,18 @@ def convex_problem(seed):
 
 def misses(result, least):
     return not (result.feasible and result.cost <= least + 1e-5 * (1 + abs(least)))
+
+
+def contradiction(seed, gap):
+    """Return a problem in which a convex term must stay `gap` below one of its own tangents."""
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(1, 6))
+    point, units = np.round(rng.normal(size=size) * 5, 2), 10.0 ** rng.uniform(-3, 3, size)
+    problem = ccocoa.Problem()
+    z = problem.add_variables("x", size, -np.inf, np.inf) / units
+    side, value, gradient = term(rng, z, point, False)
+    problem.add_constraint((z - 1) ** 2)
+    problem.require(side <= value - gap)
+    if gradient.any():
+        problem.require(gradient @ (z - point) >= 0)
+    return problem
