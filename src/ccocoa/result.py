@@ -71,6 +71,7 @@ class Result:
 
     `violation` is the most by which a requirement is missed, and `worst_requirement` names that
     one. The result is `feasible` if that is within the tolerance; `cost` never includes a penalty.
+    `proven_infeasible` says that no assignment can be, which `auto` shows for convex problems.
     `prices` has, for each requirement, the change in the best cost for each unit added to its
     right-hand side, or NaN where the method does not know it.
     """
@@ -95,6 +96,7 @@ class Result:
     prices: dict[str, Any] = field(default_factory=dict, kw_only=True, repr=False)
     steps: tuple[Step, ...] = field(default_factory=tuple, kw_only=True, repr=False)
     counts_are_exact: bool = field(default_factory=bool, kw_only=True, repr=False)
+    proven_infeasible: bool = field(default_factory=bool, kw_only=True, repr=False)
     _variables: InitVar[Variables | None] = field(default=None, kw_only=True)  # `replace` keeps it
 
     def __post_init__(self, _variables: Variables | None) -> None:
@@ -117,6 +119,8 @@ class Result:
         shown = [f"{name}={getattr(self, name)!r}{marks.get(name, '')}" for name in names]
         if not self.feasible:
             shown += [f"violation={self.violation!r}, worst_requirement={self.worst_requirement!r}"]
+        if self.proven_infeasible:
+            shown += ["proven_infeasible=True"]
         return f"{type(self).__name__}({', '.join(shown)})"
 
     if not TYPE_CHECKING:
@@ -237,6 +241,11 @@ def _counts_are_exact(result: Any) -> bool:
     return bool(result.method != "auto" if is_exact is None else is_exact)
 
 
+def _proven_infeasible(result: Any) -> bool:
+    outcome = vars(result).get("_outcome")
+    return outcome is not None and outcome.proven_infeasible and not result.feasible
+
+
 _DEFERRED: dict[str, Callable[[Any], Any]] = {
     "x": lambda result: result._outcome.x.copy(),  # so that changing it changes nothing else
     "assignment": lambda result: result._variables.to_assignment(result._outcome.x),
@@ -255,4 +264,5 @@ _DEFERRED: dict[str, Callable[[Any], Any]] = {
     "prices": _prices,
     "steps": _steps,
     "counts_are_exact": _counts_are_exact,
+    "proven_infeasible": _proven_infeasible,
 }

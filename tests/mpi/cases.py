@@ -32,6 +32,7 @@ def compare(problem, partition=None, methods=METHODS, seed=None, **options):
         assert facts(ours) == facts(expected), (method, ours.seed, facts(ours), facts(expected))
         assert [h[:3] for h in ours.history] == [h[:3] for h in expected.history]
         assert ours.counts_are_exact == expected.counts_are_exact
+        assert ours.proven_infeasible == expected.proven_infeasible
         for step, same in zip(ours.steps, expected.steps, strict=True):
             assert step._replace(seconds=0) == same._replace(seconds=0), (method, ours.seed)
     return ours

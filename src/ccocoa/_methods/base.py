@@ -140,6 +140,7 @@ class Outcome(NamedTuple):
     prices: Floats | None = None  # by sum: the slope of the best cost as both its limits rise
     steps: Sequence[tuple[Any, ...]] = ()
     counts_are_exact: bool | None = None
+    proven_infeasible: bool = False
 
 
 class _Turns:

@@ -8,7 +8,8 @@ cdef Ending minimise(Iterate* it, bint is_near) noexcept nogil
 cdef Ending restore(Iterate* it, double fraction) noexcept nogil
 
 # Lower the largest violation, and then the cost without raising that. `spare` is by node.
-cdef void violate_least(Iterate* it, double* spare) noexcept nogil
+# Return whether that has proved that no point is feasible.
+cdef bint violate_least(Iterate* it, double* spare) noexcept nogil
 
 # In the user's units. It takes a trip.
 cdef double largest_violation(Iterate* it) noexcept nogil

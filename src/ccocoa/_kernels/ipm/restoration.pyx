@@ -19,6 +19,7 @@ cdef enum:
     LAST_STEPS = 100  # for the cost, once no feasible point is left to hope for
 
 cdef double CONFLICT = 1e-4  # of the largest violation; less is left over from the barrier
+cdef double PROOF_MARGIN = 10  # times the tolerance: a violation that rounding cannot account for
 
 
 cdef Ending minimise(Iterate* it, bint is_near) noexcept nogil:
@@ -125,17 +126,24 @@ cdef double next_allowance(Iterate* it) noexcept nogil:
     return totals[0] / max(totals[1], 1e-300)
 
 
-cdef void violate_least(Iterate* it, double* spare) noexcept nogil:
-    """Only the rows that are in conflict get an allowance."""
+cdef bint violate_least(Iterate* it, double* spare) noexcept nogil:
+    """Only the rows that are in conflict get an allowance.
+
+    At the least squares r of convex rows, the rows' mean with weights |r| is least too. So no point
+    has a largest violation below that mean, which is the first allowance (Farkas's lemma).
+    """
     cdef Nlp* nlp = &it.nlp
-    cdef Py_ssize_t p, size = nlp.size * sizeof(double)
+    cdef Py_ssize_t p, turn, size = nlp.size * sizeof(double)
     cdef double largest = largest_violation(it), least = largest, allowance = 0
+    cdef bint is_proven = False
+    cdef Ending ending
     memcpy(spare, it.point, size)
     set_bounds(it)
-    for _ in range(MOST_ALLOWANCES):
+    for turn in range(MOST_ALLOWANCES):
         for p in range(nlp.variables, nlp.size):
             it.weight[p] = (1 if nlp.sums.hidden[nlp.item[p]] < 0 else 1e4) / largest
-        if minimise_squares(it, -1, it.settings.near_margin) == UNDEFINED:
+        ending = minimise_squares(it, -1, it.settings.near_margin)
+        if ending == UNDEFINED:
             break
         largest = largest_violation(it)
         if largest < least:
@@ -144,6 +152,8 @@ cdef void violate_least(Iterate* it, double* spare) noexcept nogil:
         if not largest > max(allowance * (1 + 1e-6), 0.01 * nlp.statement.tolerance):
             break
         allowance = next_allowance(it)
+        if turn == 0 and ending == CONVERGED and it.system.kkt.is_convex:
+            is_proven = allowance > PROOF_MARGIN * max(nlp.statement.tolerance, 1e-6)
         allow_violations(it, CONFLICT * largest, allowance)
     memcpy(it.point, spare, size)
     reevaluate(it)
@@ -151,3 +161,4 @@ cdef void violate_least(Iterate* it, double* spare) noexcept nogil:
     it.steps_left = min(it.steps_left, LAST_STEPS)
     if minimise(it, False) != CONVERGED or not largest_violation(it) <= least * (1 + 1e-6):
         memcpy(it.point, spare, size)
+    return is_proven and least > nlp.statement.tolerance

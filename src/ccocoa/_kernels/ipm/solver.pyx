@@ -248,11 +248,11 @@ cdef Ending descend_from(Workspace* work, const double* x, Aim aim) noexcept nog
         if it.nlp.traits.has_kinks:
             set_width(it, it.settings.near_width)
         enter_interior(it, it.settings.far_margin)
-        restore(it, 0)
+        ending = restore(it, 0)
         if not largest_violation(it) <= it.nlp.statement.tolerance:
-            return BLOCKED
+            return DISPROVED if ending == CONVERGED and aim.is_convex else BLOCKED
         memcpy(it.best, it.point, it.nlp.variables * sizeof(double))
-        it.best_cost = it.first_cost
+        it.best_cost, ending = it.first_cost, DIVERGED
     return ending
 
 
@@ -275,9 +275,12 @@ cdef Ending find_minimum(Statement statement, void** kept, double* x, Aim aim) n
     if it.best_cost < INFINITY:
         copy_out(it, it.best, x)
         return STALLED if ending in (BLOCKED, DISPROVED) else ending
+    cdef bint is_proven = False
     if aim.is_final and is_running(&it.nlp) and ending != DIVERGED:
         if reevaluate(it) and largest_violation(it) > statement.tolerance:
             it.steps_left = most_steps(it)
-            violate_least(it, work.spare)
+            is_proven = violate_least(it, work.spare)
+    if ending == DISPROVED and not is_proven:  # it must hold in the user's units too
+        ending = BLOCKED
     copy_out(it, it.point, x)
     return ending if is_running(&it.nlp) else UNFINISHED

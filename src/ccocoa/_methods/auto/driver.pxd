@@ -39,7 +39,7 @@ cdef struct Request:
     StepTotal steps[2 * MOST_STEPS]  # of both visits
     Py_ssize_t step_count
     bint has_passed
-    bint used_all_time, used_budget, is_unbounded
+    bint used_all_time, used_budget, is_unbounded, is_infeasible
 
 
 # Needs a zeroed search with its fields up to `threads`, and `x`. The caller releases its arena.

@@ -82,7 +82,7 @@ cdef struct Worker:
     Search search  # of that component
     Traffic traffic  # of those that it has finished
     bint has_log
-    bint ran_out_of_steps, used_all_time, used_budget, ran_out_of_memory, is_unbounded
+    bint ran_out_of_steps, used_all_time, used_budget, ran_out_of_memory, is_unbounded, is_infeasible
 
 
 cdef double whole_cost(Driver* driver, double* x) noexcept nogil:
@@ -265,6 +265,7 @@ cdef void refine_component(
                 driver.request.prices[component.sum_members[k]] = run.prices[k]
     driver.overheads[c] = -1 if run.is_solved or run.is_unbounded else effort.overhead
     worker.is_unbounded |= run.is_unbounded
+    worker.is_infeasible |= run.is_infeasible
     end_component(&worker.component)
     add_alongside(&worker.traffic, &worker.search.traffic)
     worker.ran_out_of_steps |= worker.search.ran_out_of_steps
@@ -354,6 +355,7 @@ cdef void collect_results(Driver* driver) noexcept nogil:
         driver.request.used_all_time |= worker.used_all_time
         driver.request.used_budget |= worker.used_budget
         driver.request.is_unbounded |= worker.is_unbounded
+        driver.request.is_infeasible |= worker.is_infeasible
     if driver.request.summaries != NULL and driver.request.limits.rounds < INFINITY:
         add_alongside(&search.traffic, &refining)  # each has added its own pass
     else:
@@ -362,6 +364,7 @@ cdef void collect_results(Driver* driver) noexcept nogil:
     search.ran_out_of_steps = most_over(search.graph.network, search.ran_out_of_steps)
     driver.request.used_all_time = most_over(search.graph.network, driver.request.used_all_time)
     driver.request.is_unbounded = most_over(search.graph.network, driver.request.is_unbounded)
+    driver.request.is_infeasible = most_over(search.graph.network, driver.request.is_infeasible)
 
 
 cdef void collect_steps(Driver* driver) noexcept nogil:

@@ -98,6 +98,7 @@ def search(
         counts=by_kind(state.traffic.counts, KINDS),
         sizes=by_kind(state.traffic.sizes, KINDS),
         status=status,
+        proven_infeasible=request.is_infeasible,
         milestones=[
             (each.cost, each.rounds, each.messages, each.seconds, each.fraction, each.numbers)
             for each in milestones[:request.milestone_count]

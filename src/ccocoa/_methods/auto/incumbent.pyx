@@ -16,7 +16,7 @@ from ccocoa._kernels.graph cimport is_fixed, quadratic_cost
 from ccocoa._kernels.monitor cimport RUNNING, Watch
 from ccocoa._kernels.programs cimport BATCH, lane_of
 from ccocoa._kernels.sums cimport Sums, evaluate_sums, violation_of
-from ccocoa._methods.auto.features cimport HAS_START
+from ccocoa._methods.auto.features cimport HAS_START, NOT_CONVEX, NOT_DOMINANT
 from ccocoa._methods.plus.state cimport Search, has_start, stand_in, sum_count
 
 # Two answers agree if their costs, or violations, are relatively this close. Requirements are met
@@ -143,6 +143,11 @@ cdef void offer_trial(Subproblem* run, bint is_converged) noexcept nogil:
         is_alike = fabs(trial.cost - run.best.cost) <= fabs(trial.cost) * (
             SAME_COST if search.sums == NULL else SAME_CONSTRAINED_COST
         )
+        if is_converged and not is_better and search.sums != NULL:
+            # The start was a minimum already, perhaps at a cost of 0, and still needs its prices.
+            is_alike |= trial.cost - run.best.cost <= SAME_COST or not (
+                run.features & (NOT_CONVEX | NOT_DOMINANT)
+            )
     if is_alike:
         run.confirmations += 1
     elif is_better:

@@ -50,6 +50,7 @@ cdef struct Subproblem:
     double* last_answer
     bint is_converged  # a descent has ended there
     bint is_unbounded
+    bint is_infeasible  # by a proof
     bint is_solved  # there is a proof that nothing is better, or no way left to look
     Py_ssize_t confirmations  # how many stages have ended at the best cost again
     bint has_agreed  # so many replicas have ended there that the search is over

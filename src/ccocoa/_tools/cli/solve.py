@@ -120,6 +120,7 @@ def _document(problem: ccocoa.Problem, result: ccocoa.Result, verbose: bool) -> 
     document["counts_are_exact"] = result.counts_are_exact
     document |= {"feasible": result.feasible, "violation": answers.plain(result.violation)}
     document["worst_requirement"] = result.worst_requirement
+    document["proven_infeasible"] = result.proven_infeasible
     document["prices"] = {name: answers.plain(price) for name, price in result.prices.items()}
     document["sense"] = problem.sense
     document["vector_path"] = ccocoa.build_info()["vector_path"]
@@ -148,7 +149,7 @@ def _summary(problem: ccocoa.Problem, result: ccocoa.Result, verbose: bool) -> s
     lines += [
         f"problem   {problem.num_variables:,} variables",
         f"method    {result.method}, seed {result.seed}",
-        f"status    {result.status}",
+        f"status    {result.status}{' (proven)' if result.proven_infeasible else ''}",
         f"cost      {result.cost:.12g} ({problem.sense})",
     ]
     if result.worst_requirement is not None:

@@ -7,7 +7,9 @@ from ccocoa._kernels.comm.budget cimport OUT_OF_BUDGET, descent_reserve, has_roo
 from ccocoa._kernels.comm.communicator cimport Expense
 from ccocoa._kernels.comm.exchange cimport anyone
 from ccocoa._kernels.graph cimport INTEGER, Graph, has_trait, is_fixed
-from ccocoa._kernels.ipm.iterate cimport CONVERGED, DIVERGED, UNDEFINED, UNFINISHED, Ending
+from ccocoa._kernels.ipm.iterate cimport (
+    CONVERGED, DISPROVED, DIVERGED, UNDEFINED, UNFINISHED, Ending,
+)
 from ccocoa._kernels.monitor cimport RUNNING, Watch, elapsed
 from ccocoa._methods.auto.descent.finishing cimport (
     descend_trial, ends_roughly, finish_by_moves, offer_descent,
@@ -45,6 +47,7 @@ cdef bint descend_first(Subproblem* run) noexcept nogil:
     if is_convex and ending not in (UNDEFINED, UNFINISHED):
         search.ran_out_of_steps = ending not in (CONVERGED, DIVERGED)
         run.is_solved = run.is_converged = True
+        run.is_infeasible = ending == DISPROVED
     run.is_solved |= run.is_unbounded
     return True
 
