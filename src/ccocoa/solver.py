@@ -49,7 +49,7 @@ class Solver:
         options = with_tolerance(options, feasibility_tolerance)
         job = make_job(problem, self._method, seed, threads, None, None, None, None, options)
         self._seed, self._threads, self._options = job.seeds[0], thread_count(threads), options
-        self._state = State(problem, keeps_sums=self._method.name == "auto")
+        self._state = State(problem, keeps_sums=self._method.takes_any_model)
         self._solves = 0
         self._lock, self._is_busy = RLock(), False
 

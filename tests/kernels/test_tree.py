@@ -15,10 +15,10 @@ import ccocoa
 from ccocoa._kernels.comm import wire
 from ccocoa._kernels.comm.agent import AgentEndpoint
 from ccocoa._kernels.comm.messenger import Message, Messenger
+from ccocoa._kernels.comm.turns import Pausable
 from ccocoa._kernels.comm.yoyo_agent import Aggregate, elect
 from ccocoa._kernels.monitor import Monitor
 from ccocoa._methods.auto.topology import topology_of
-from ccocoa.distributed._turns import Pausable
 
 SETUP = """
 import pathlib, setuptools, ccocoa

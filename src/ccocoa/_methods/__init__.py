@@ -25,9 +25,10 @@ _MODULES = {
     "mgm": "local_search",
     "mgm2": "local_search",
     "gdba": "local_search",
+    "admm": "admm.method",
 }
 _FORMER_NAMES = {"pfd": "pcd"}  # a user's method of such a name comes first
-_LATER_NAMES = ("dsa", "mgm", "mgm2", "gdba")  # so does one of these, which 0.1.0 left free
+_LATER_NAMES = ("dsa", "mgm", "mgm2", "gdba", "admm")  # so does one of these, once left free
 _PENALTY = Option(
     "penalty", None, "the weight of a requirement's squared violation; by default from the scale",
     positive,
@@ -60,6 +61,6 @@ def add_method(method: Method) -> None:
 def _built_in(name: str) -> Method:
     methods: tuple[Method, ...] = importlib.import_module(f"{__name__}.{_MODULES[name]}").METHODS
     method = next(method for method in methods if method.name == name)
-    if name == "auto":
+    if method.takes_any_model:
         return method
     return dataclasses.replace(method, options=(*method.options, _PENALTY))

@@ -186,17 +186,18 @@ class Method:
     run: Callable[[Job], list[Outcome]]
     authors_defaults: Mapping[str, Any] = field(default_factory=dict)
     reconcile: Callable[[dict[str, Any]], dict[str, Any]] | None = None
+    takes_any_model: bool = False  # else requirements become penalties, and sums are written out
 
     @cached_property
     def _defaults(self) -> dict[str, Any]:
         return {option.name: option.default for option in self.options}
 
     def prepared(self, model: Model, options: Mapping[str, Any], monitor: Monitor) -> Model:
-        """Return the model as this method needs it. `auto` and users' methods take any.
+        """Return the model as this method needs it. Users' methods take any.
 
         If the monitor stops the run first, the model comes back as it was.
         """
-        if model.suits_any_method or self.name == "auto" or not self.message_kinds:
+        if model.suits_any_method or self.takes_any_model or not self.message_kinds:
             return model
         try:
             return penalised(model, options["penalty"], f"method {self.name!r}", monitor.checkpoint)
@@ -243,6 +244,12 @@ class Method:
 
 def integer(least: int, most: int = 2**62) -> Check:
     return lambda value, name: as_integer(value, name, least, most, OptionError)
+
+
+def budget(value: Any, name: str) -> Any:
+    """Budgets are large, so people write them as 1e6."""
+    is_whole = isinstance(value, float) and value.is_integer()
+    return integer(0)(int(value) if is_whole else value, name)
 
 
 def non_negative(value: Any, name: str) -> float:

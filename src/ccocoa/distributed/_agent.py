@@ -12,12 +12,12 @@ from ccocoa.distributed._refining import RefiningAgent
 from ccocoa.distributed._shares import Share
 from ccocoa.errors import MessageError, OptionError
 
-_METHODS = ("auto", "ccocoa", "cocoa", "ccocoa+")
+_METHODS = ("auto", "admm", "ccocoa", "cocoa", "ccocoa+")
 _EXTRA_KINDS = ("no_change", "restart")
 
 
 class Agent:
-    """Runs "auto", "ccocoa", "cocoa" or "ccocoa+" on a share, with the values that `solve` gives.
+    """Runs "auto", "admm", "ccocoa", "cocoa" or "ccocoa+" on a share, with `solve`'s values.
 
     For "auto" those are the values with `as_agents=True`. All agents need the same method, seed
     and options. `start`, `receive`, `lose` and `update` return (neighbour, bytes) pairs for the
@@ -32,13 +32,13 @@ class Agent:
         chosen = find_method(method)
         given = chosen.resolve(options)
         self._core: OnePassAgent | RefiningAgent
-        if method != "auto":
+        if method not in ("auto", "admm"):
             self._core = OnePassAgent(share, method, seed, given)
-        elif given["elimination"] or given["as_agents"] is False:
+        elif given.get("elimination") or given.get("as_agents") is False:
             raise OptionError("an agent exchanges messages in rounds, so it cannot eliminate")
         else:
             tolerance = {"feasibility_tolerance": chosen.tolerance(options)}
-            self._core = RefiningAgent(share, seed, {**given, **tolerance})
+            self._core = RefiningAgent(share, method, seed, {**given, **tolerance})
 
     @property
     def name(self) -> Hashable:
@@ -110,7 +110,7 @@ class Agent:
         return self._core.lose(neighbour)
 
     def update(self, share: Share) -> Outgoing:
-        """Take a new share after costs have changed, or agents have joined or left ("auto" only).
+        """Take a new share when costs change, or agents join or leave ("auto" and "admm" only).
 
         Call it on every agent whose share has changed. All carry on from their present values.
         """

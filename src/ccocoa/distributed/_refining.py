@@ -1,4 +1,4 @@
-"""An agent that runs `auto`, and again from its present values whenever the network changes.
+"""An agent that runs `auto` or `admm`, and again from its present values after any change.
 
 Runs are told apart by their *epoch*: how many updates there have been, and who has been lost since.
 An agent that learns of a later epoch passes the news to its neighbours, and starts over in it.
@@ -13,11 +13,13 @@ import numpy as np
 
 from ccocoa._kernels.comm import messenger, wire
 from ccocoa._kernels.comm.transport import Transport, check_sender
+from ccocoa._kernels.comm.turns import Pausable
+from ccocoa._kernels.monitor import Monitor
+from ccocoa._methods.admm import protocol as admm
 from ccocoa._methods.auto.protocol import Run
 from ccocoa.distributed._ending import Place, Tag
 from ccocoa.distributed._options import digest
 from ccocoa.distributed._shares import Share
-from ccocoa.distributed._turns import Pausable
 from ccocoa.errors import MessageError, OptionError
 
 _MOST_HELD = 100_000  # messages of epochs that the agent has not heard of yet
@@ -34,11 +36,13 @@ class Epoch(NamedTuple):
 
 
 class RefiningAgent:
-    def __init__(self, share: Share, seed: int, options: Mapping[str, Any]) -> None:
-        self._seed, self._options = seed, options
+    _run: Run | admm.Run
+
+    def __init__(self, share: Share, method: str, seed: int, options: Mapping[str, Any]) -> None:
+        self._method, self._seed, self._options = method, seed, options
         settings = [options[name] for name in sorted(options.keys() - {"as_agents", "elimination"})]
         self._transport = Transport(
-            digest("auto", seed, share._local_problem().piece.sign, *settings)
+            digest(method, seed, share._local_problem().piece.sign, *settings)
         )
         self.counts = self._transport.counts
         self._epoch, self._past = Epoch(0, frozenset()), set[tuple[float, float]]()
@@ -134,7 +138,8 @@ class RefiningAgent:
                 raise OptionError(
                     "max_messages is for the whole problem, so it needs a share from split"
                 )
-            local.overheads.check(self._options["max_messages"])
+            if self._method == "auto":
+                local.overheads.check(self._options["max_messages"])
         self.share, self._lost_here = share, set[int]()
         self._names = local.directory
         self._host_of = {host: host for host in local.directory}
@@ -181,7 +186,12 @@ class RefiningAgent:
         self._messenger = messenger.Messenger(local.host, send, self._turns.pause)
         seed = (self._seed + epoch.updates + len(epoch.lost)) % 2**64
         earlier = self._values if is_repeat else None
-        self._run = Run(local, self._messenger, seed, self._options, earlier, self._is_settled)
+        if self._method == "admm":
+            self._run = admm.Run(
+                local, self._messenger, self._options, earlier, Monitor(None, None)
+            )
+        else:
+            self._run = Run(local, self._messenger, seed, self._options, earlier, self._is_settled)
         self._stop = weakref.finalize(self, self._turns.cancel)
 
     def _is_addressed_here(self, message: wire.Packet) -> bool:

@@ -31,13 +31,13 @@ class Transport:
         self._early: dict[tuple[int, int, int], Packet] = {}
 
     def send(self, message: Message, agent: Hashable) -> None:
-        sender, receiver, kind, numbers, counted_as = message
+        sender, receiver, kind, numbers, _ = message
         sequence = 0
         if kind != "restart":  # which takes effect at once, in whatever run
             sequence = self._sent[sender, receiver]
             self._sent[sender, receiver] += 1
         packet = Packet(kind, self._fingerprint, sender, receiver, sequence, [*self._tag, *numbers])
-        self.counts[counted_as or _COUNTED_AS.get(kind, kind)] += 1
+        self.counts[counted_kind(message)] += 1
         self._outgoing.append((agent, encode(packet)))
 
     def flush(self) -> Outgoing:
@@ -61,6 +61,10 @@ class Transport:
             self._delivered[link] += 1
             due.append(Message(*link, first.kind, first.numbers[len(self._tag) :]))
         return due
+
+
+def counted_kind(message: Message) -> str:
+    return message.counted_as or _COUNTED_AS.get(message.kind, message.kind)
 
 
 def check_sender(vouched_for: Hashable | None, claimed: Hashable) -> None:

@@ -16,17 +16,11 @@ from ccocoa._methods.auto.features import mark_descending
 from ccocoa._methods.auto.gathered import Gatherer
 from ccocoa._methods.auto.landscape import doubtful_variables
 from ccocoa._methods.auto.topology import overheads_of, topology_of
-from ccocoa._methods.base import Job, Method, Option, Outcome, flag, integer, non_negative
+from ccocoa._methods.base import Job, Method, Option, Outcome, budget, flag, non_negative
 from ccocoa._model.model import Model
 from ccocoa.errors import OptionError
 
 _MAX_EFFORT = 1e9
-
-
-def _check_budget(value: Any, name: str) -> Any:
-    """Budgets are large, so people write them as 1e6."""
-    is_whole = isinstance(value, float) and value.is_integer()
-    return integer(0)(int(value) if is_whole else value, name)
 
 
 def _check_effort(value: object, name: str) -> float:
@@ -158,10 +152,8 @@ _AUTO = Method(
         Option(
             "elimination", None, "the older way to say as_agents: False means as_agents=True", flag
         ),
-        Option(
-            "max_messages", None, "plan for, and keep to, so many messages in all", _check_budget
-        ),
-        Option("max_rounds", None, "plan for, and keep to, so many rounds", _check_budget),
+        Option("max_messages", None, "plan for, and keep to, so many messages in all", budget),
+        Option("max_rounds", None, "plan for, and keep to, so many rounds", budget),
         Option(
             "as_agents", None, "take only the steps of real agents, and count them exactly", flag
         ),
@@ -169,6 +161,7 @@ _AUTO = Method(
     MESSAGE_KINDS,
     lambda job: job.map(_run_auto),
     reconcile=_reconcile,
+    takes_any_model=True,
 )
 
 METHODS = (_AUTO, _PLUS)

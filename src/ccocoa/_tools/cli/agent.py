@@ -31,7 +31,7 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument("share", help="a file from `ccocoa split`")
     parser.add_argument("--peers", required=True, metavar="FILE", help="the agents' addresses")
     parser.add_argument(
-        "-m", "--method", default="auto", help="auto (the default), ccocoa, cocoa or ccocoa+"
+        "-m", "--method", default="auto", help="auto (the default), admm, ccocoa, cocoa or ccocoa+"
     )
     parser.add_argument("--seed", type=int, default=0, help="default: 0")
     add_tolerance_argument(parser)
