@@ -1,21 +1,24 @@
 """One agent's share of a problem: its variables, its constraints and its neighbours' domains."""
 
+import copy
 import os
 from collections.abc import Hashable, Mapping, Sequence
 from typing import BinaryIO
 
 import numpy as np
 
-from ccocoa._arrays import Indices, as_indices
+from ccocoa._arrays import Indices, as_indices, as_integer
 from ccocoa._formats.files import as_path, write_atomically
 from ccocoa._limits import MAX_VARIABLES
 from ccocoa._methods.auto.local_problem import Divider, LocalProblem
 from ccocoa._model.boxes import boxed, without_sums
+from ccocoa._model.columns import Objects
 from ccocoa._model.lowering import CompiledBlock
 from ccocoa._model.model import Model
+from ccocoa._model.partition import partition
 from ccocoa._model.parts import Mask, Piece, cut_out
 from ccocoa.distributed import _share_file
-from ccocoa.errors import ProblemError, UnsuitableMethodError
+from ccocoa.errors import OptionError, ProblemError, UnsuitableMethodError
 from ccocoa.problem import Problem
 
 
@@ -136,13 +139,32 @@ class Share:
         return f"<Share of {self.agent!r}: {self.variables}, next to {self.neighbours}>"
 
 
-def split(problem: Problem) -> dict[Hashable, Share]:
-    """Return each agent's share. Other agents' private costs are left out of it."""
+def split(problem: Problem, agents: int | None = None) -> dict[Hashable, Share]:
+    """Return each agent's share. Other agents' private costs are left out of it.
+
+    With `agents`, the variables are dealt to that many agents, named 0, 1 and so on, in parts of
+    about one size with few links between them. Variables that had one agent stay together.
+    """
+    if agents is not None:
+        problem = _with_agents(problem, agents)
     splitter = _Splitter(problem._model(), None, False)
     shares = {agent: object.__new__(Share) for agent in splitter.firsts}
     for agent, share in shares.items():
         splitter.fill(share, agent)
     return shares
+
+
+def _with_agents(problem: Problem, count: int) -> Problem:
+    model, size = problem._model(), problem.num_variables
+    count = as_integer(count, "agents", 1, MAX_VARIABLES, OptionError)
+    if count > (most := len(np.unique(model.hosts[:size]))):
+        what = "variables" if most == size else "agents, whose variables stay together"
+        raise OptionError(f"agents is {count:,}, but the problem has only {most:,} {what}")
+    parts = partition(model, count, model.hosts[:size])
+    twin = copy.copy(problem)
+    twin._variables.agents = Objects()
+    twin._variables.agents.put(np.arange(size), parts[:size].astype(np.int64))
+    return twin
 
 
 class _Splitter:

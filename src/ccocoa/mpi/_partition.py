@@ -7,11 +7,12 @@ from ccocoa._arrays import Indices
 from ccocoa._kernels.forest import components_of
 from ccocoa._model.lowering import neighbour_pairs
 from ccocoa._model.model import Model
+from ccocoa._model.partition import partition
 from ccocoa._model.parts import Mask
 from ccocoa.mpi._transport import together
 
 _GOOD_CUT = 0.02  # of the edges
-_FEWEST_FOR_METIS = 16  # variables for each rank
+_FEWEST_TO_PARTITION = 16  # variables for each rank
 
 
 def in_blocks(size: int, ranks: int) -> Indices:
@@ -20,11 +21,11 @@ def in_blocks(size: int, ranks: int) -> Indices:
 
 
 def partition_for_locality(comm: MPI.Intracomm, model: Model) -> Indices:
-    """Keep the variables' own order if that cuts few edges, and otherwise ask METIS."""
+    """Keep the variables' own order if that cuts few edges, and otherwise look for a small cut."""
     owners = np.repeat(
         np.arange(comm.size, dtype=np.int32), np.diff(in_blocks(model.size, comm.size))
     )
-    if comm.size == 1 or model.size < _FEWEST_FOR_METIS * comm.size:
+    if comm.size == 1 or model.size < _FEWEST_TO_PARTITION * comm.size:
         return owners
     with together(comm):
         if comm.rank == 0:
@@ -34,7 +35,7 @@ def partition_for_locality(comm: MPI.Intracomm, model: Model) -> Indices:
             if np.count_nonzero(owners[edges[:, 0]] != owners[edges[:, 1]]) > _GOOD_CUT * len(
                 edges
             ):
-                owners = _by_metis(model, comm.size, owners)
+                owners = partition(model, comm.size)
     comm.Bcast(owners)
     return owners
 
@@ -46,12 +47,3 @@ def kept_together(model: Model, owners: Indices, indivisible: Mask) -> Indices:
     component = components_of(model.graph)
     first = np.unique(component, return_index=True)[1]
     return np.where(indivisible, owners[first][component], owners)
-
-
-def _by_metis(model: Model, ranks: int, otherwise: Indices) -> Indices:
-    try:
-        import pymetis
-    except ImportError:  # it has no wheels for some platforms
-        return otherwise
-    adjacency = pymetis.CSRAdjacency(*model.graph.adjacency())
-    return np.array(pymetis.part_graph(ranks, adjacency)[1], np.int32)

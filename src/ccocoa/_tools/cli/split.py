@@ -24,6 +24,9 @@ def add_parser(commands: Commands) -> None:
     parser.add_argument(
         "-o", "--output", required=True, metavar="FOLDER", help="for the shares and peers.json"
     )
+    parser.add_argument(
+        "--agents", type=int, metavar="K", help="deal the variables to this many, with few links"
+    )
     parser.add_argument("--keys", action="store_true", help="give each agent CURVE keys")
     parser.add_argument(
         "--port", type=int, help="the first agent's; the others follow (default: any that are free)"
@@ -35,7 +38,8 @@ def add_parser(commands: Commands) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ccocoa.distributed import _peers, split
 
-    shares, folder = split(load_problem(arguments.files, arguments)), Path(arguments.output)
+    shares = split(load_problem(arguments.files, arguments), arguments.agents)
+    folder = Path(arguments.output)
     if not shares:
         raise ccocoa.ProblemError("the problem has no variables, and so no agents")
     stems = dict(zip(shares, file_stems(list(shares)), strict=True))
