@@ -65,7 +65,7 @@ class Agent:
 
     @property
     def violation(self) -> float:
-        """The most by which those agents miss a requirement, once it is `done`."""
+        """The most by which those agents miss a requirement; NaN until they have first checked."""
         return self._core.violation
 
     @property
@@ -112,7 +112,8 @@ class Agent:
     def update(self, share: Share) -> Outgoing:
         """Take a new share when costs change, or agents join or leave ("auto" and "admm" only).
 
-        Call it on every agent whose share has changed. All carry on from their present values.
+        Call it on every agent whose share has changed. All carry on from their present values and
+        prices, but a variable that has an `initial` value in the new share starts from that.
         """
         check_share(share)
         if share.agent != self.name:

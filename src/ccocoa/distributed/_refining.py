@@ -4,6 +4,7 @@ Runs are told apart by their *epoch*: how many updates there have been, and who 
 An agent that learns of a later epoch passes the news to its neighbours, and starts over in it.
 """
 
+import math
 import weakref
 import zlib
 from collections.abc import Hashable, Mapping
@@ -16,7 +17,7 @@ from ccocoa._kernels.comm.transport import Transport, check_sender
 from ccocoa._kernels.comm.turns import Pausable
 from ccocoa._kernels.monitor import Monitor
 from ccocoa._methods.admm import protocol as admm
-from ccocoa._methods.auto.protocol import Run
+from ccocoa._methods.auto.protocol import Earlier, Run
 from ccocoa.distributed._ending import Place, Tag
 from ccocoa.distributed._options import digest
 from ccocoa.distributed._shares import Share
@@ -48,6 +49,8 @@ class RefiningAgent:
         self._epoch, self._past = Epoch(0, frozenset()), set[tuple[float, float]]()
         self._held: list[wire.Packet] = []
         self._values: dict[int, float] = {}
+        self._prices: dict[str, Any] = {}
+        self._violation = math.nan
         self._is_settled = self._has_started = False
         self._failure: BaseException | None = None
         self._take_share(share)
@@ -125,11 +128,25 @@ class RefiningAgent:
         return self._transport.flush()
 
     def update(self, share: Share) -> wire.Outgoing:
-        assignment = self.assignment
+        local, assignment = share._local_problem(), self.assignment
+        is_same = not self._epoch.lost and share._is_like(self.share)
+        self._keep_answer(stands=is_same)
         self._take_share(share)
-        self._values, self._run.has_values = share._local_problem().codes(assignment), False
-        self._enter(Epoch(self._epoch.updates + 1, frozenset()))
+        self._values = local.codes(assignment)
+        # Under a budget, the others may need this agent at its initial values to be feasible.
+        is_limited = (self._options["max_rounds"], self._options["max_messages"]) != (None, None)
+        if is_limited or not is_same:
+            for number in local.initial_numbers() & self._values.keys():
+                del self._values[number]
+                self._violation = math.nan
+        self._restart(Epoch(self._epoch.updates + 1, frozenset()))
         return self._transport.flush()
+
+    def _keep_answer(self, stands: bool) -> None:
+        self._values |= self._run.values
+        self._violation = self.violation if stands and self.status == "finished" else math.nan
+        if self.done:
+            self._prices, self._is_settled = self.prices, True
 
     def _take_share(self, share: Share) -> None:
         local = share._local_problem()
@@ -155,10 +172,11 @@ class RefiningAgent:
             self._enter(Epoch(updates, theirs | self._epoch.lost))
 
     def _enter(self, epoch: Epoch) -> None:
-        if epoch == self._epoch:
-            return
-        self._values |= self._run.values
-        self._is_settled |= self.done
+        if epoch != self._epoch:
+            self._keep_answer(stands=not (epoch.lost or self._epoch.lost))
+            self._restart(epoch)
+
+    def _restart(self, epoch: Epoch) -> None:
         self._stop()
         self._past.add(self._epoch.tag)
         self._epoch, self._failure = epoch, None
@@ -185,11 +203,10 @@ class RefiningAgent:
         self._turns, self._has_started = Pausable(), False
         self._messenger = messenger.Messenger(local.host, send, self._turns.pause)
         seed = (self._seed + epoch.updates + len(epoch.lost)) % 2**64
-        earlier = self._values if is_repeat else None
+        earlier = Earlier(self._values, self._prices, self._violation) if is_repeat else None
         if self._method == "admm":
-            self._run = admm.Run(
-                local, self._messenger, self._options, earlier, Monitor(None, None)
-            )
+            values = self._values if is_repeat else None
+            self._run = admm.Run(local, self._messenger, self._options, values, Monitor(None, None))
         else:
             self._run = Run(local, self._messenger, seed, self._options, earlier, self._is_settled)
         self._stop = weakref.finalize(self, self._turns.cancel)

@@ -1,6 +1,7 @@
 """One agent's share of a problem: its variables, its constraints and its neighbours' domains."""
 
 import copy
+import io
 import os
 from collections.abc import Hashable, Mapping, Sequence
 from typing import BinaryIO
@@ -18,7 +19,7 @@ from ccocoa._model.model import Model
 from ccocoa._model.partition import partition
 from ccocoa._model.parts import Mask, Piece, cut_out
 from ccocoa.distributed import _share_file
-from ccocoa.errors import OptionError, ProblemError, UnsuitableMethodError
+from ccocoa.errors import FormatError, OptionError, ProblemError, UnsuitableMethodError
 from ccocoa.problem import Problem
 
 
@@ -91,6 +92,16 @@ class Share:
     def _write(self, file: BinaryIO) -> None:
         contents = _share_file.Contents(self._agent, self._knows_starts, self._held, self._piece)
         _share_file.write(contents, file)
+
+    def _is_like(self, other: "Share") -> bool:
+        """Shares that cannot be saved cannot be compared either."""
+        mine, theirs = io.BytesIO(), io.BytesIO()
+        try:
+            self._write(mine)
+            other._write(theirs)
+        except FormatError:
+            return False
+        return mine.getvalue() == theirs.getvalue()
 
     def _list_members(self) -> None:
         """Find its variables and neighbours in its pieces."""

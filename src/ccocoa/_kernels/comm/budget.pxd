@@ -13,7 +13,7 @@ cdef enum:
 
 
 # Work out what exchanges take, once the component has its tree, and again once it has its colours.
-cdef void cost_exchanges(Communicator* comm, bint has_general) noexcept nogil
+cdef void cost_exchanges(Communicator* comm) noexcept nogil
 cdef void cost_sweeps(
     Communicator* comm, double plain_classes, double general_classes
 ) noexcept nogil
@@ -24,9 +24,12 @@ cdef double room_for(const Communicator* comm, Expense expense) noexcept nogil
 # Take the expense off the budget. If it does not fit, end the search and return false.
 cdef bint charge(Communicator* comm, Expense expense) noexcept nogil
 
+# Likewise for a trip, but stop while there is room to tell neighbours an answer and assess it.
+cdef bint charge_trip(Communicator* comm) noexcept nogil
+
 cdef void stop_for_budget(Communicator* comm) noexcept nogil
 
-# What one step of a descent may need, in order to end properly after it was told to stop.
+# What a descent by local moves may need, to end properly after it was told to stop.
 cdef Expense descent_reserve(const Communicator* comm) noexcept nogil
 
 

@@ -11,15 +11,12 @@ cdef enum:
     LAST_EVALUATIONS = 6
 
 
-cdef void cost_exchanges(Communicator* comm, bint has_general) noexcept nogil:
+cdef void cost_exchanges(Communicator* comm) noexcept nogil:
     cdef Budget* budget = &comm.budget
     budget.sweep[0].messages = budget.links - budget.general_links
     budget.sweep[1].messages = budget.general_links * budget.hop
     budget.sum_round = Expense(messages=2 * comm.sum_trees.links, rounds=2 * comm.sum_trees.depth)
-    budget.assessment = plus(
-        Expense(messages=0, rounds=0), budget.tree_sum,
-        1 + has_general + (comm.sums != NULL),
-    )
+    budget.assessment = budget.tree_sum
     if comm.sums != NULL:
         budget.assessment = plus(
             plus(budget.assessment, budget.sum_round, comm.sums.depth + 1),
@@ -49,11 +46,21 @@ cdef double room_for(const Communicator* comm, Expense expense) noexcept nogil:
     )
 
 
+cdef inline Expense hop_of(const Communicator* comm) noexcept nogil:
+    return Expense(messages=whole_sweep(comm).messages, rounds=comm.budget.hop)
+
+
+cdef bint charge_trip(Communicator* comm) noexcept nogil:
+    if has_room(comm, plus(comm.budget.tree_sum, hop_of(comm), 1), 1):
+        return charge(comm, comm.budget.tree_sum)
+    stop_for_budget(comm)
+    return False
+
+
 cdef Expense descent_reserve(const Communicator* comm) noexcept nogil:
-    cdef Expense hop = Expense(messages=whole_sweep(comm).messages, rounds=comm.budget.hop)
     return plus(
         plus(Expense(messages=0, rounds=0), comm.budget.tree_sum, LAST_TREE_SUMS),
-        plus(hop, comm.budget.assessment, 1), LAST_EVALUATIONS,
+        plus(hop_of(comm), comm.budget.assessment, 1), LAST_EVALUATIONS,
     )
 
 
@@ -74,6 +81,4 @@ cdef bint charge(Communicator* comm, Expense expense) noexcept nogil:
         stop_for_budget(comm)
         return False
     budget.left = left
-    if budget.is_descending and not has_room(comm, descent_reserve(comm), 1):
-        stop_for_budget(comm)
     return True

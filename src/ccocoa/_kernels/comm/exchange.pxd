@@ -29,7 +29,9 @@ cdef void tell_class(Communicator* comm, Items items, Speakers speakers) noexcep
 cdef void add_up(
     Communicator* comm, int64_t* integers, Py_ssize_t count, double* maxima, Py_ssize_t maxima_count
 ) noexcept nogil
-cdef void add_up_exactly(Communicator* comm, ExactSum* totals, Py_ssize_t count) noexcept nogil
+cdef void add_up_exactly(
+    Communicator* comm, ExactSum* totals, Py_ssize_t count, double* maximum=*
+) noexcept nogil
 
 # For a tree sum that a shared kernel takes by itself. Return whether it may be taken.
 cdef bint charge_tree_sum(Communicator* comm, int64_t numbers) noexcept nogil

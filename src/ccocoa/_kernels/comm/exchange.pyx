@@ -94,13 +94,15 @@ cdef void add_up(
         combine(comm, integers, count, maxima, maxima_count)
 
 
-cdef void add_up_exactly(Communicator* comm, ExactSum* totals, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t k
-    if not charge_tree_sum(comm, count) or comm.graph.network == NULL:
+cdef void add_up_exactly(
+    Communicator* comm, ExactSum* totals, Py_ssize_t count, double* maximum=NULL
+) noexcept nogil:
+    cdef Py_ssize_t k, maxima = maximum != NULL
+    if not charge_tree_sum(comm, count + maxima) or comm.graph.network == NULL:
         return
     for k in range(count):
         totals[k].low = totals[k].high = 0  # so that the totals are nothing but limbs
-    combine(comm, <int64_t*>totals, count * sizeof(ExactSum) // sizeof(int64_t), NULL, 0)
+    combine(comm, <int64_t*>totals, count * sizeof(ExactSum) // sizeof(int64_t), maximum, maxima)
     for k in range(count):
         totals[k].high = LIMBS - 2
 

@@ -22,7 +22,7 @@ cdef const AgentTree* agent_tree_of(Communicator* comm, Arena* arena) noexcept n
 
 # Call `up` for each held agent, children first, and send the result to its parent. Then call
 # `down`, parents first; the root is given its own result, and `to_children` begin empty. Return
-# false, with the callbacks left out that would lack data, if the budget is spent or the run is
+# false, with the callbacks left out that would lack data, if the budget runs short or the run is
 # aborted. `agent_tree_of` must have returned a tree.
 cdef bint trip(Communicator* comm, int kind, Gather up, Scatter down, void* context) noexcept nogil
 

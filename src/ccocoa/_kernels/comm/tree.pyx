@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t
 from libc.string cimport memset
 
 from ccocoa._kernels.arena cimport take, take_zeroed
-from ccocoa._kernels.comm.budget cimport charge
+from ccocoa._kernels.comm.budget cimport charge_trip
 from ccocoa._kernels.comm.communicator cimport NO_PARENT, REMOTE
 from ccocoa._kernels.comm.endpoint cimport Endpoint
 from ccocoa._kernels.comm.traffic cimport count_rounds, send
@@ -141,7 +141,7 @@ cdef bint go_down(Communicator* comm, int kind, Scatter down, void* context) noe
 
 
 cdef bint trip(Communicator* comm, int kind, Gather up, Scatter down, void* context) noexcept nogil:
-    if comm.budget.is_limited and not charge(comm, comm.budget.tree_sum):
+    if comm.budget.is_limited and not charge_trip(comm):
         return False
     if comm.endpoint != NULL and not comm.endpoint.begin_trip(comm.endpoint.agent):
         return False

@@ -27,6 +27,7 @@ class Aggregate(NamedTuple):
     sum_depth: int
     sum_levels: int
     has_start: int
+    has_news: int  # its values are not those of a finished run on the same share
     is_unsure_of_starts: int  # its share does not say which neighbours have one
     messages_per_link: float
     # Bits:
@@ -34,7 +35,7 @@ class Aggregate(NamedTuple):
 
 
 _MERGES: tuple[Callable[[Any, Any], Any], ...] = (
-    (operator.add,) * 8 + (max,) * 7 + (lambda a, b: int(a) | int(b),)
+    (operator.add,) * 8 + (max,) * 8 + (lambda a, b: int(a) | int(b),)
 )
 
 

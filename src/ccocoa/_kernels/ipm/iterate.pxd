@@ -110,8 +110,10 @@ cdef struct Iterate:
     Merit trial_merit
     bint bends  # each node stops short of its bounds by itself, and does not hold up the others
 
-    double* best  # the feasible point of least cost so far, in case it is stopped
-    double best_cost, first_cost
+    # In case it is stopped: the feasible point of least cost, or else the least violating one.
+    double* best
+    double best_cost, best_violation  # the cost is infinite until a point is feasible
+    double given_cost, first_cost  # at the point that it was given, and once that is inside
     int64_t steps_left
     int idle_steps  # in a row, that were feasible and gained nothing
 

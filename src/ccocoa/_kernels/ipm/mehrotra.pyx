@@ -12,7 +12,7 @@ from ccocoa._kernels.ipm.coupling cimport Coupling, agree, share_of
 from ccocoa._kernels.ipm.farkas cimport proves_infeasible
 from ccocoa._kernels.ipm.iterate cimport (
     BLOCKED, CONVERGED, DISPROVED, DIVERGED, UNFINISHED, Lengths, accept_trial, centre_duals,
-    try_step,
+    measure_gaps, try_step,
 )
 from ccocoa._kernels.ipm.kkt.interface cimport INDEFINITE, SOLVED
 from ccocoa._kernels.ipm.kkt.system cimport take_care
@@ -21,7 +21,7 @@ from ccocoa._kernels.ipm.newton cimport (
 )
 from ccocoa._kernels.ipm.nlp cimport differentiate, is_running
 from ccocoa._kernels.ipm.settings cimport Settings
-from ccocoa._kernels.ipm.start cimport enter_interior, load_duals
+from ccocoa._kernels.ipm.start cimport enter_interior, inside, load_duals
 from ccocoa._kernels.ipm.termination cimport is_diverging, is_optimal, note_if_best, wanted_accuracy
 from ccocoa._kernels.monitor cimport should_stop
 
@@ -35,6 +35,7 @@ cdef double ROUGH = 1e-3, FINE = 1e-6, FINAL = 1e-9  # relative residuals of the
 cdef double PULL = 1e-11  # times the barrier: a damping that keeps the point on an endless face
 cdef double LONG_STEP = 1e3  # units; it may be a ray, which neither damping nor error must bend
 cdef double COVER = 0.3  # of the debt: the least gap to aim at
+cdef double HOT_MARGIN = 1e-8  # in units, from the bounds of an earlier answer with its prices
 cdef double NEARLY_FEASIBLE = 1e-7  # a residual, in its row's unit
 
 
@@ -81,16 +82,32 @@ cdef void widen(Iterate* it) noexcept nogil:
     move(it, Lengths(0, 0))
 
 
+cdef void back_off(Iterate* it) noexcept nogil:
+    """Other bounds bind than before, so keep clear of all, by as much as the predictor is long."""
+    cdef double margin = clamp(it.analysis.most.length, HOT_MARGIN, it.settings.cold_margin)
+    cdef Py_ssize_t p
+    it.barrier = 0.5 * it.slope_unit * margin
+    for p in range(it.nlp.size):
+        if not it.is_dropped[p]:
+            it.point[p] = inside(it, p, it.point[p], margin)
+    measure_gaps(it)
+    for p in range(it.nlp.size):
+        it.lower_dual[p] = max(it.lower_dual[p], it.barrier * it.lower_inverse[p])
+        it.upper_dual[p] = max(it.upper_dual[p], it.barrier * it.upper_inverse[p])
+    move(it, Lengths(0, 0))
+
+
 cdef bint begin(Iterate* it, bint is_near) noexcept nogil:
     cdef const Settings* settings = &it.settings
-    if not enter_interior(it, settings.warm_margin if is_near else settings.cold_margin):
+    cdef double margin = HOT_MARGIN if it.has_multipliers else settings.warm_margin
+    if not enter_interior(it, margin if is_near else settings.cold_margin):
         return False
     it.first_slope_unit, it.first_cost = it.slope_unit, it.merit.cost
-    it.barrier = it.slope_unit * (0.1 * settings.warm_margin if is_near else 1)
+    it.barrier = it.slope_unit * (0.1 * margin if is_near else 1)
     centre_duals(it)
     memset(it.drift, 0, it.nlp.size * sizeof(double))
     if is_near:
-        load_duals(it, settings.warm_margin)
+        load_duals(it, margin)
     memset(it.step, 0, it.nlp.size * sizeof(double))
     try_step(it, 0)
     accept_trial(it, Lengths(0, 0))
@@ -171,6 +188,7 @@ cdef Ending take_steps(Iterate* it, bint is_near) noexcept nogil:
     cdef Progress progress = Progress(0, 0, 0, 0, PULL, 0)
     cdef Lengths lengths
     cdef double length
+    cdef bint is_hot = it.has_multipliers
     while it.steps_left > 0 and not should_stop(it.nlp.watch, 0):
         it.steps_left -= 1
         if not predict(it, &progress):
@@ -178,6 +196,11 @@ cdef Ending take_steps(Iterate* it, bint is_near) noexcept nogil:
         if it.bound_count > 0:
             if is_diverging(it):
                 return DIVERGED
+            if is_hot and shorter(longest_steps(it, 1)) < 0.5:
+                is_hot = False
+                back_off(it)
+                continue
+            is_hot = False
             if needs_room(it, &progress, is_near):
                 progress.widenings, progress.debt = progress.widenings + 1, 0
                 widen(it)

@@ -6,7 +6,7 @@ has two: the mean change from its slopes, and that from its slopes and curvature
 is ever multiplied by them, so they can change on the way.
 """
 
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, isnan, sqrt
 
 from ccocoa._kernels.ipm.coupling cimport ROWS, VARIABLES, Vector, agree, share_of, summed
 from ccocoa._kernels.ipm.nlp cimport Nlp
@@ -14,7 +14,7 @@ from ccocoa._kernels.sparse.matrix cimport Matrix
 
 
 cdef struct Census:
-    double slopes, curvatures, variables, rows, bounds, entries
+    double slopes, curvatures, variables, rows, bounds, entries, cost
 
 
 cdef inline double distance_to_limit(const Iterate* it, Py_ssize_t p) noexcept nogil:
@@ -77,7 +77,7 @@ cdef void measure_part(Iterate* it, Py_ssize_t part, bint first) noexcept nogil:
     cdef const Nlp* nlp = &it.nlp
     cdef const Matrix* matrix = &nlp.matrix
     cdef const Py_ssize_t* rows = nlp.coupling.start + nlp.coupling.parts + part
-    cdef Census census = Census(0, 0, 0, 0, 0, 0)
+    cdef Census census = Census(0, 0, 0, 0, 0, 0, nlp.part_values[part].cost)
     cdef Py_ssize_t p, e, turn, segment
     cdef double unit
     measure_variables(it, part, first)
@@ -116,9 +116,11 @@ cdef void measure_units(Iterate* it, bint first) noexcept nogil:
     vectors[0].takes_largest = True
     for p in range(nlp.coupling.parts):
         measure_part(it, p, first)
-    agree(&nlp.coupling, &census, 6, 0, vectors, 1 + first)
+    agree(&nlp.coupling, &census, 7, 0, vectors, 1 + first)
     it.variable_count, it.row_count, it.bound_count = census.variables, census.rows, census.bounds
     it.entry_count = census.entries
+    if isnan(it.given_cost):
+        it.given_cost = census.cost
     if nlp.traits.has_kinks:  # whose curvature is no measure of anything
         census.curvatures = min(census.curvatures, it.merit.magnitude * (not first))
     # The slopes may vanish at the minimum.

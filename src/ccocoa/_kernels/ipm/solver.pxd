@@ -18,6 +18,10 @@ cdef struct Aim:
 # Move x to a local minimum that meets the requirements. On agents, only their own entries are set.
 cdef Ending find_minimum(Statement statement, void** kept, double* x, Aim aim) noexcept nogil
 
+# While a descent waits for other agents: x is where it began, with that violation. Move x to the
+# best point that all have weighed since, if that is better, and return the violation.
+cdef double preview(const void* kept, double violation, double* x) noexcept nogil
+
 # Say whether elimination shows the quadratic costs to be convex in the free variables.
 cdef bint is_semidefinite(Statement statement, void** kept, const uint8_t* is_free) noexcept nogil
 

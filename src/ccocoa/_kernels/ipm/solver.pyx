@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 from ccocoa._kernels.arena cimport Arena, release, take, take_zeroed
 from ccocoa._kernels.graph cimport PERIODIC, Graph, clamp, has_trait
-from ccocoa._kernels.ipm.coupling cimport VARIABLES, Vector, agree, share_of, summed
+from ccocoa._kernels.ipm.coupling cimport ROWS, VARIABLES, Vector, agree, share_of, summed
 from ccocoa._kernels.ipm.iterate cimport (
     BLOCKED, CONVERGED, DISPROVED, DIVERGED, RESTORED, STALLED, UNDEFINED, UNFINISHED, Iterate,
     create_iterate, is_pressed, reevaluate, try_step, weigh_trial,
@@ -105,6 +105,21 @@ cdef bint is_semidefinite(Statement statement, void** kept, const uint8_t* is_fr
     return solve_system(&it.system, it.right, it.solution, True) == SOLVED
 
 
+cdef bint share_prices(Iterate* it) noexcept nogil:
+    """An agent that is new has none, so a row's owner tells the others. Say if there are any."""
+    cdef Nlp* nlp = &it.nlp
+    cdef Vector vector = summed(it.multiplier, ROWS)
+    cdef Py_ssize_t segment, p
+    cdef double has_any
+    for segment in range(nlp.coupling.parts, 2 * nlp.coupling.parts):
+        for p in range(nlp.coupling.start[segment], nlp.coupling.start[segment + 1]):
+            it.multiplier[p] *= nlp.coupling.is_owned[p]
+            if it.multiplier[p] != 0:
+                (<double*>share_of(&nlp.coupling, segment))[0] = True
+    agree(&nlp.coupling, &has_any, 0, 1, &vector, 1)
+    return has_any > 0
+
+
 cdef void start_at(Workspace* work, const double* x, const double* prices) noexcept nogil:
     cdef Iterate* it = &work.iterate
     cdef Nlp* nlp = &it.nlp
@@ -119,7 +134,7 @@ cdef void start_at(Workspace* work, const double* x, const double* prices) noexc
         if prices != NULL and isfinite(prices[nlp.item[p]]) and not it.is_dropped[p]:
             it.multiplier[p] = -prices[nlp.item[p]]
     nlp.counts_cost, nlp.batch.width, it.first_slope_unit = True, 0, 0
-    it.has_multipliers = prices != NULL
+    it.has_multipliers = prices != NULL and nlp.traits.has_rows and share_prices(it)
 
 
 cdef void copy_out(const Iterate* it, const double* point, double* x) noexcept nogil:
@@ -228,7 +243,8 @@ cdef Ending descend_from(Workspace* work, const double* x, Aim aim) noexcept nog
     cdef Iterate* it = &work.iterate
     cdef Ending ending = BLOCKED
     it.system.kkt.is_convex, it.system.is_careful = aim.is_convex, False
-    it.steps_left, it.best_cost = most_steps(it), INFINITY
+    it.steps_left, it.given_cost = most_steps(it), NAN
+    it.best_cost = it.best_violation = INFINITY
     start_at(work, x, aim.prices if aim.is_near else NULL)
     if aim.is_convex and not it.nlp.traits.has_sources:
         it.system.accepts_inexact = True
@@ -282,5 +298,20 @@ cdef Ending find_minimum(Statement statement, void** kept, double* x, Aim aim) n
             is_proven = violate_least(it, work.spare)
     if ending == DISPROVED and not is_proven:  # it must hold in the user's units too
         ending = BLOCKED
-    copy_out(it, it.point, x)
+    if is_running(&it.nlp):
+        copy_out(it, it.point, x)
+    elif it.best_violation < INFINITY:
+        copy_out(it, it.best, x)
     return ending if is_running(&it.nlp) else UNFINISHED
+
+
+cdef double preview(const void* kept, double violation, double* x) noexcept nogil:
+    cdef const Iterate* it = NULL if kept == NULL else &(<const Workspace*>kept).iterate
+    if it == NULL or it.variable_count == 0 or (it.nlp.traits.has_kinks and it.nlp.traits.has_rows):
+        return violation  # rounded kinks would misstate it
+    if it.best_cost < it.given_cost if violation <= it.nlp.statement.tolerance else (
+        it.best_violation < violation
+    ):
+        copy_out(it, it.best, x)
+        return it.best_violation
+    return violation

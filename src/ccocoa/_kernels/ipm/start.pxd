@@ -10,3 +10,6 @@ cdef void load_duals(Iterate* it, double margin) noexcept nogil
 
 # Fit the multipliers to the gradient, since the first Hessian would lack the rows' curvature.
 cdef void estimate_multipliers(Iterate* it) noexcept nogil
+
+# The nearest value to x that keeps `margin` units from the bounds of node p, if they allow it.
+cdef double inside(const Iterate* it, Py_ssize_t p, double x, double margin) noexcept nogil

@@ -15,7 +15,7 @@ cdef enum:
     MOST_RETREATS = 4  # to a thousandth of the margin, if the functions overflow that far inside
 
 
-cdef inline double inside(const Iterate* it, Py_ssize_t p, double x, double margin) noexcept nogil:
+cdef double inside(const Iterate* it, Py_ssize_t p, double x, double margin) noexcept nogil:
     cdef double lower = it.lower[p], upper = it.upper[p]
     margin = min(margin * it.unit[p], min(margin, 0.5) * (upper - lower))
     return clamp(x, lower + margin, upper - margin)

@@ -141,7 +141,12 @@ cdef bint is_diverging(Iterate* it) noexcept nogil:
 
 
 cdef void note_if_best(Iterate* it) noexcept nogil:
-    if it.analysis.most.violation <= 0.5 * it.nlp.statement.tolerance and not is_restoring(it):
-        if it.merit.cost < it.best_cost:
-            it.best_cost = it.merit.cost
-            memcpy(it.best, it.point, it.nlp.variables * sizeof(double))
+    cdef double violation = it.analysis.most.violation
+    if violation <= 0.5 * it.nlp.statement.tolerance and not is_restoring(it):
+        if not it.merit.cost < it.best_cost:
+            return
+        it.best_cost = it.merit.cost
+    elif it.best_cost < INFINITY or not (violation < it.best_violation and isfinite(it.merit.cost)):
+        return
+    it.best_violation = violation
+    memcpy(it.best, it.point, it.nlp.variables * sizeof(double))

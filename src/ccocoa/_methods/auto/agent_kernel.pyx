@@ -1,6 +1,6 @@
 """The refinement of one real agent's share."""
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int32_t, int64_t, uint64_t, uint8_t
 
 from ccocoa._kernels.arena cimport release, take_zeroed
@@ -10,12 +10,13 @@ from ccocoa._kernels.comm.summary cimport BudgetLimits, Summary, adopt_summary
 from ccocoa._kernels.factors cimport CompiledFactors, Factors
 from ccocoa._kernels.forest cimport Forest, Tree
 from ccocoa._kernels.graph cimport CompiledGraph, Graph
+from ccocoa._kernels.ipm.solver cimport preview
 from ccocoa._kernels.local_costs cimport create_responders
 from ccocoa._kernels.monitor cimport Monitor
 from ccocoa._kernels.sums cimport CompiledSums, Sums
 from ccocoa._kernels.values cimport nearest
 from ccocoa._methods.auto.exact.trees cimport is_small_tree
-from ccocoa._methods.auto.features cimport HAS_SUMS, descends_first, find_features
+from ccocoa._methods.auto.features cimport HAS_DISCRETE, HAS_SUMS, descends_first, find_features
 from ccocoa._methods.auto.preparation cimport connect
 from ccocoa._methods.auto.refinement cimport refine
 from ccocoa._methods.auto.state cimport Subproblem
@@ -31,7 +32,7 @@ cdef bint speaks(const void* solver, Py_ssize_t i, Speakers speakers) noexcept n
 
 
 cdef class AgentKernel:
-    """`x` always holds the best values so far."""
+    """`x` holds the best values that have been assessed."""
 
     cdef Graph graph
     cdef Factors factors
@@ -108,6 +109,15 @@ cdef class AgentKernel:
             raise MemoryError
         measure_spreads(&self.search)
 
+    def best_so_far(self):
+        """Return values and their violation, which is NaN until the agents have assessed any."""
+        values = self.x.copy()
+        cdef double[::1] x = values
+        cdef double violation = NAN if self.run.finish == NULL else self.run.best.violation
+        if self.run.descent.is_from_best:
+            violation = preview(self.run.descent.kept, violation, &x[0])
+        return values, violation
+
     def refine(
         self, *, const int64_t[::1] summary, int64_t size, int64_t links,
         int features, Py_ssize_t sum_levels, BudgetLimits limits, double effort, bint is_warm,
@@ -121,6 +131,8 @@ cdef class AgentKernel:
         self.sums.depth, run.features = sum_levels, features
         if not features & HAS_SUMS:
             self.search.sums = NULL
+        if features & HAS_DISCRETE:  # only a first descent starts from earlier prices
+            self.prices[:] = NAN
         run.effort.factor, run.effort.end_time = effort, INFINITY
         connect(run)
         adopt_summary(&run.comm, &self.tree, <const Summary*>&summary[0], limits, True)

@@ -4,7 +4,8 @@ from ccocoa._methods.auto.state cimport Quality, Subproblem
 # Set `run.sum_values`, and the hidden variables of x.
 cdef void find_sum_values(Subproblem* run, double* x) noexcept nogil
 
-cdef double add_up_costs(Subproblem* run, const double* x) noexcept nogil
+# One tree sum, in which the agents also find the largest `maximum` unless that is NULL.
+cdef double add_up_costs(Subproblem* run, const double* x, double* maximum) noexcept nogil
 
 # Judge an assignment of a component, after setting its hidden variables.
 cdef Quality assess(Subproblem* run, double* x) noexcept nogil

@@ -5,12 +5,12 @@ from libc.string cimport memcpy
 
 from ccocoa._kernels.arena cimport take
 from ccocoa._kernels.comm.budget cimport OUT_OF_BUDGET
+from ccocoa._kernels.comm.deferral cimport Deferral, defer, resume
 from ccocoa._kernels.comm.exchange cimport (
-    add_linear_parts, add_up_sums, charge_tree_sum, count_sum_round, doubles, most_of_all,
-    tell_neighbours,
+    add_linear_parts, add_up_exactly, add_up_sums, count_sum_round, doubles, tell_neighbours,
 )
-from ccocoa._kernels.comm.network cimport is_ghost
-from ccocoa._kernels.exact cimport add_term
+from ccocoa._kernels.comm.network cimport Network, is_ghost
+from ccocoa._kernels.exact cimport add_term, finish_sum
 from ccocoa._kernels.factors cimport Block, Factors, evaluate_rows, total_cost
 from ccocoa._kernels.graph cimport is_fixed, quadratic_cost
 from ccocoa._kernels.monitor cimport RUNNING, Watch
@@ -61,13 +61,20 @@ cdef void find_sum_values(Subproblem* run, double* x) noexcept nogil:
             tell_neighbours(&run.comm, doubles(x))
 
 
-cdef double add_up_costs(Subproblem* run, const double* x) noexcept nogil:
+cdef double add_up_costs(Subproblem* run, const double* x, double* maximum) noexcept nogil:
     cdef Search* search = run.search
-    cdef double cost = 0
-    if charge_tree_sum(&run.comm, 1):
-        cost = quadratic_cost(search.graph, x, search.threads)
-    if search.factors != NULL and charge_tree_sum(&run.comm, 1):
+    cdef const Network* network = search.graph.network
+    cdef Deferral own
+    defer(&own, network)
+    cdef double cost = quadratic_cost(search.graph, x, search.threads)
+    if search.factors != NULL:
         cost += total_cost(&search.responders.evaluator, x, NULL, NULL, NULL)
+    resume(&own, network)
+    add_up_exactly(&run.comm, own.totals, 1 + (search.factors != NULL), maximum)
+    if network != NULL:
+        cost = search.graph.constant + finish_sum(own.totals)
+        if search.factors != NULL:
+            cost += finish_sum(own.totals + 1)
     return cost
 
 
@@ -81,8 +88,7 @@ cdef Quality assess(Subproblem* run, double* x) noexcept nogil:
             quality.violation = max(
                 quality.violation, violation_of(search.sums, k, run.sum_values[k])
             )
-        quality.violation = most_of_all(&run.comm, quality.violation)
-    quality.cost = add_up_costs(run, x)
+    quality.cost = add_up_costs(run, x, NULL if search.sums == NULL else &quality.violation)
     return quality
 
 

@@ -10,7 +10,7 @@ from ccocoa._arrays import Floats, Indices
 from ccocoa._kernels.comm.topology import SumGroup, tree_node_of
 from ccocoa._methods.auto.topology import Overheads, find_sum_groups, overheads_of
 from ccocoa._model.model import Model
-from ccocoa._model.parts import Piece, cut_out, without
+from ccocoa._model.parts import Part, Piece, cut_out, without
 from ccocoa._model.sums import Requirement
 from ccocoa.errors import UnsuitableMethodError
 
@@ -94,6 +94,22 @@ class LocalProblem(NamedTuple):
             own.flat[numbers[first:last] - requirement.first] = by_sum[first:last]
             prices[name] = own if requirement.shape else own.item()
         return prices
+
+    def by_sum(self, prices: Mapping[str, Any]) -> Floats:
+        """The reverse, with NaN for requirements that are new or have another shape."""
+        assert self.piece.sums is not None
+        numbers = self.piece.sums.numbers
+        by_sum = np.full(len(numbers), np.nan)
+        for name, requirement in self.requirements.items():
+            if name in prices and np.shape(prices[name]) == requirement.shape:
+                first, last = np.searchsorted(numbers, [requirement.first, requirement.sums.stop])
+                by_sum[first:last] = np.ravel(prices[name])[numbers[first:last] - requirement.first]
+        return by_sum
+
+    def initial_numbers(self) -> set[int]:
+        """Those of its own variables that have an initial value."""
+        start = Part(self.piece).start
+        return {n for i, n in self._own() if start is not None and not np.isnan(start[i])}
 
     def _own(self) -> Iterator[tuple[int, int]]:
         own = np.flatnonzero(self.hosts[: self.named] == self.host)

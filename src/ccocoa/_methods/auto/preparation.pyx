@@ -96,7 +96,7 @@ cdef void prepare(Subproblem* run) noexcept nogil:
     run.is_free = <uint8_t*>take(&search.arena, size, 1)
     if search.sums != NULL:
         prepare_sums(run)
-    cost_exchanges(&run.comm, run.general_count > 0)
+    cost_exchanges(&run.comm)
 
 
 cdef void sort_by_colour(Subproblem* run) noexcept nogil:

@@ -4,7 +4,7 @@ import functools
 import math
 from collections import deque
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,16 +66,22 @@ class _Node(PlusNode):
             kernel.x[self.i] = self.value
 
 
-class Run:
-    """`earlier` has the values that the agent's variables had before a change, by their numbers."""
+class Earlier(NamedTuple):
+    """What an agent had before a change."""
 
+    values: Mapping[int, float]  # by the variables' numbers
+    prices: Mapping[str, Any]  # by the requirements' names
+    violation: float  # NaN unless they are the answer of a finished run on the same share
+
+
+class Run:
     def __init__(
         self,
         local: LocalProblem,
         messenger: Messenger,
         seed: int,
         options: Mapping[str, Any],
-        earlier: Mapping[int, float] | None,
+        earlier: Earlier | None,
         is_settled: bool,
     ) -> None:
         self._local, self._messenger, self._seed, self._options = (
@@ -85,6 +91,7 @@ class Run:
             options,
         )
         self._is_repeat, self._is_settled = earlier is not None, is_settled
+        self._earlier_violation = math.nan if earlier is None else earlier.violation
         self._part = part = Part(local.piece)
         self._is_own = local.hosts == local.host
         self._own = np.flatnonzero(self._is_own).tolist()
@@ -92,25 +99,34 @@ class Run:
         self._sum_groups = [group for group in local.sum_groups if len(group.hosts) > 1]
         self._knows_starts = local.overheads is not None and not self._is_repeat
         self.status: str | None = None
-        self.violation, self.has_values = math.nan, False
+        self._violation, self.has_values = math.nan, False
         _, leaders, groups = np.unique(local.hosts, return_index=True, return_inverse=True)
         part.graph.set_hosts(leaders[groups].astype(np.int32))
         self._kernel = self._new_kernel()
         if part.start is not None:
             self._kernel.start[:] = part.start
-        for i in self._own:
-            self._kernel.start[i] = (earlier or {}).get(self._numbers[i], self._kernel.start[i])
+        if earlier is not None:
+            for i in self._own:
+                self._kernel.start[i] = earlier.values.get(self._numbers[i], self._kernel.start[i])
+            prices = local.by_sum(earlier.prices)
+            self._kernel.prices[: len(prices)] = part.sign * prices
         self.contacts = local.contacts
         self._address_links()
 
     @property
     def values(self) -> dict[int, float]:
         """The best so far, by the variables' numbers."""
-        return {self._numbers[i]: float(self._kernel.x[i]) for i in self._own if self.has_values}
+        x, _ = self._kernel.best_so_far()
+        return {self._numbers[i]: float(x[i]) for i in self._own if self.has_values}
+
+    @property
+    def violation(self) -> float:
+        """Of `values`, with those of all connected agents."""
+        return self._kernel.best_so_far()[1] if self.status is None else self._violation
 
     @property
     def prices(self) -> Floats:
-        return self._part.sign * self._kernel.prices + 0.0
+        return (math.nan if self.status is None else self._part.sign) * self._kernel.prices + 0.0
 
     def abort(self, error: BaseException) -> None:
         self._kernel.monitor.abort(error)
@@ -120,11 +136,15 @@ class Run:
         each = self._messages_per_link()
         if each is None and not self._is_repeat:
             self._first_pass(self._part.start is not None)
-            self.status, self.violation = "budget", 0.0
+            self.status, self._violation = "budget", 0.0
             return
         whole = elect(self._messenger, self.contacts, self._own_aggregate(each or 0.0))
         has_start, is_warm = bool(whole.has_start), 2 * whole.settled_agents > whole.agents
         self._knows_starts = not whole.is_unsure_of_starts
+        if AgentKernel.descends_first(whole.features) and not whole.has_news:
+            self._kernel.x[self._own], self.has_values = self._kernel.start[self._own], True
+            self.status, self._violation = "finished", self._earlier_violation
+            return
         if AgentKernel.descends_first(whole.features):
             self._run_nodes(has_start, "starts")
             self._kernel.begin(has_start)
@@ -161,7 +181,7 @@ class Run:
         self._kernel.depths[:] = tree.depth + ~self._is_own - 2 * (self._local.hosts == tree.parent)
         find_colours = functools.partial(self._run_nodes, has_start, "colours")
         self._kernel.link.connect(self._messenger, find_colours)
-        status, self.violation, pass_rounds = self._kernel.refine(
+        status, self._violation, pass_rounds = self._kernel.refine(
             summary=np.array(summary, np.int64),
             size=whole.variables,
             links=whole.degrees,
@@ -175,7 +195,7 @@ class Run:
             raise OptionError(
                 f"max_rounds is {max_rounds:,}, and the election and first pass may take more"
             )
-        is_feasible = self.violation <= self._options["feasibility_tolerance"]
+        is_feasible = self._violation <= self._options["feasibility_tolerance"]
         self.status = status if is_feasible or status == "unbounded" else "infeasible"
 
     def _new_kernel(self) -> AgentKernel:
@@ -237,6 +257,7 @@ class Run:
             sum_depth=max((tree_shape(len(hosts))[0] for hosts, _, _ in led), default=0),
             sum_levels=sums.depth if (sums.hidden >= 0).any() else 0,
             has_start=self._is_repeat or self._part.start is not None,
+            has_news=math.isnan(self._earlier_violation),
             is_unsure_of_starts=not self._knows_starts,
             messages_per_link=messages_per_link,
             features=self._kernel.own_features(),

@@ -32,6 +32,7 @@ cdef struct Effort:
 cdef struct NewtonWorkspace:
     # What Newton descents keep from call to call. Nothing else looks inside.
     void* kept
+    bint is_from_best  # one is under way from the best assignment
 
 
 cdef struct Subproblem:

@@ -1,12 +1,15 @@
 """Hands a component to the interior-point method, within its budget."""
 
-from ccocoa._kernels.comm.budget cimport descent_reserve, has_room, stop_for_budget
+from ccocoa._kernels.comm.budget cimport has_room, stop_for_budget
 from ccocoa._kernels.comm.exchange cimport doubles, tell_neighbours
 from ccocoa._kernels.factors cimport Evaluator
 from ccocoa._kernels.ipm.iterate cimport UNFINISHED
 from ccocoa._kernels.ipm.nlp cimport Statement
 from ccocoa._kernels.ipm.solver cimport find_minimum, is_semidefinite
 from ccocoa._methods.plus.state cimport Search
+
+cdef enum:
+    FEWEST_TRIPS = 8  # to set out and take a step
 
 
 cdef Statement statement_of(Subproblem* run) noexcept nogil:
@@ -22,12 +25,10 @@ cdef Statement statement_of(Subproblem* run) noexcept nogil:
 
 
 cdef Ending descend_here(Subproblem* run, double* x, Aim aim) noexcept nogil:
-    if not has_room(&run.comm, descent_reserve(&run.comm), 2):
+    if not has_room(&run.comm, run.comm.budget.tree_sum, FEWEST_TRIPS):
         stop_for_budget(&run.comm)
         return UNFINISHED
-    run.comm.budget.is_descending = True
     cdef Ending ending = find_minimum(statement_of(run), &run.descent.kept, x, aim)
-    run.comm.budget.is_descending = False
     tell_neighbours(&run.comm, doubles(x))
     return ending
 

@@ -1,6 +1,6 @@
 """The descents that open and close the plan."""
 
-from libc.math cimport INFINITY, floor
+from libc.math cimport INFINITY, NAN, floor
 from libc.string cimport memcpy
 
 from ccocoa._kernels.comm.budget cimport OUT_OF_BUDGET, descent_reserve, has_room, plus
@@ -22,7 +22,7 @@ from ccocoa._methods.auto.exact.ranges cimport round_relaxation
 from ccocoa._methods.auto.features cimport HAS_DISCRETE, NOT_CONVEX
 from ccocoa._methods.auto.incumbent cimport assess, forget_trial_prices, load_start, offer_trial
 from ccocoa._methods.auto.state cimport Subproblem
-from ccocoa._methods.plus.state cimport Search
+from ccocoa._methods.plus.state cimport Search, sum_count
 
 cdef enum:
     RELAXING_STEPS = 24  # of a descent; a budget with room for fewer goes to the search alone
@@ -38,12 +38,15 @@ cdef bint descend_first(Subproblem* run) noexcept nogil:
     """Integers go first to where they would be if they were continuous."""
     cdef Search* search = run.search
     cdef bint is_convex = not run.features & NOT_CONVEX
+    cdef Py_ssize_t k
     load_best(run)
-    if search.sums != NULL:
-        memcpy(run.trial_prices, run.prices, search.sums.count * sizeof(double))
+    for k in range(sum_count(search)):  # those of an earlier run are only estimates now
+        run.trial_prices[k], run.prices[k] = run.prices[k], NAN
     round_relaxation(run)
+    run.descent.is_from_best = True
     cdef Ending ending = descend_trial(run, CONTINUOUS_ONES, search.is_warm, is_convex)
     offer_descent(run, ending)
+    run.descent.is_from_best = False
     if is_convex and ending not in (UNDEFINED, UNFINISHED):
         search.ran_out_of_steps = ending not in (CONVERGED, DIVERGED)
         run.is_solved = run.is_converged = True

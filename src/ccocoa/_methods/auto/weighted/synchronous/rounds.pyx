@@ -65,7 +65,7 @@ cdef void evaluate_point(Agents* agents) noexcept nogil:
     if most[1] == 0 or quality.violation > agents.incumbent.violation:
         return
     if agents.is_feasible and agents.has_costs:
-        quality.cost = add_up_costs(run, agents.x)
+        quality.cost = add_up_costs(run, agents.x, NULL)
     if beats_incumbent(agents, quality, misses):
         agents.incumbent, agents.incumbent_misses = quality, misses
         memcpy(run.trial, agents.x, graph.size * sizeof(double))
