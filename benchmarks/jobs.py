@@ -135,8 +135,45 @@ def charging(vehicles, seed=0):
     return job
 
 
+def community(homes, first_hour=0, hours=12, seed=0):
+    """Homes with batteries choose what to draw from one feeder, and end at least half full."""
+    rng, hour = np.random.default_rng(seed), np.arange(first_hour, first_hour + hours)
+    size, wear, capacity, peak, filled = (
+        rng.uniform(*span, (homes, 1))
+        for span in ((0.3, 1.5), (0.003, 0.01), (6, 13), (17, 21), (0.3, 0.6))
+    )
+    load = size * (1 + 0.4 * np.cos((hour - peak) * np.pi / 12))
+    tariff = 0.2 + 0.1 * np.cos((hour - 18) * np.pi / 12)
+
+    def job(sheet):
+        grid = sheet.variables("grid", load.shape, -5, 8, agent=np.arange(homes)[:, None])
+        sheet.add(tariff * grid + wear * (grid - load) ** 2)
+        level = capacity * filled + np.cumsum(grid - load, axis=1)
+        sheet.at_most(-level, 0)
+        sheet.at_most(level, capacity)
+        sheet.at_most(-level[:, -1:], -capacity / 2)
+        sheet.at_most(grid.sum(axis=0), 1.3 * homes)
+
+    return job
+
+
+def regression(sites, weights, seed=0):
+    """Sites in a chain fit one logistic model to their own data, by agreeing on the weights."""
+    rng = np.random.default_rng(seed)
+    data = rng.normal(size=(sites, 40, weights)) * rng.uniform(0.5, 2, (sites, 1, weights))
+    label = np.sign(data @ rng.normal(size=weights) + 2 * rng.normal(size=(sites, 40)))
+
+    def job(sheet):
+        w = sheet.variables("w", (sites, weights), -np.inf, np.inf, agent=np.arange(sites)[:, None])
+        for site in range(sites):
+            sheet.add(np.log(1 + np.exp(-label[site] * (data[site] @ w[site]))))
+        sheet.equal(w[1:] - w[:-1], 0)
+
+    return job
+
+
 def power_flow(path, ac):
-    """Optimal power flow on a MATPOWER case, per unit, without phase shifters or outages."""
+    """Optimal power flow on a MATPOWER case, per unit, without outages."""
     text = re.sub(r"%.*", "", Path(path).read_text())
 
     def table(name):
@@ -170,6 +207,7 @@ def power_flow(path, ac):
         d = angle[i] - angle[j]
         sheet.at_most(d, np.radians(line[:, 12]))
         sheet.at_most(-d, -np.radians(line[:, 11]))
+        d = d - np.radians(line[:, 9])
         if not ac:
             sheet.equal(
                 per_bus(at, p) + per_bus(i, b * d) - per_bus(j, b * d),
@@ -214,8 +252,11 @@ def odometry(rows):
     return poses
 
 
-def pose_graph(rows):
-    """Poses in the plane from relative measurements, starting from odometry, at g2o's χ²."""
+def pose_graph(rows, robots=None):
+    """Poses in the plane from relative measurements, starting from odometry, at g2o's χ².
+
+    Each pose is an agent, or each of so many `robots` has an equal stretch of them.
+    """
     (i, j), (dx, dy, turn), (a, b, c, d, e, f) = (
         rows[:, :2].T.astype(int),
         rows[:, 2:5].T,
@@ -224,9 +265,10 @@ def pose_graph(rows):
     start = odometry(rows)
     number = np.arange(len(start))[:, None]
     reach = np.where(number == 0, 0, np.inf)
+    agent = number * (robots or len(start)) // len(start)
 
     def job(sheet):
-        pose = sheet.variables("pose", start.shape, -reach, reach, start, number)
+        pose = sheet.variables("pose", start.shape, -reach, reach, start, agent)
         east, north, heading = pose[j, 0] - pose[i, 0], pose[j, 1] - pose[i, 1], pose[i, 2] + turn
         u = (
             np.cos(heading) * east
