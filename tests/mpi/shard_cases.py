@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from cases import COMM, METHODS, chain, compare, facts, run_cases
 from helpers import random_arrays
+from mpi4py import MPI
 
 import ccocoa
 from ccocoa import Problem
@@ -79,6 +80,68 @@ def requirements():
     assert result.feasible
     assert result.prices["ramp"][0] < 0
     compare_shard(shard, problem, "ccocoa+", penalty=3)
+
+
+def fleet(part, size=30):
+    """Return the shard with this `part` of every kind of row, and the whole problem."""
+    cells, rng = np.arange(size), np.random.default_rng(0)
+    loops, steps = np.column_stack([cells, cells]), np.column_stack([cells[:-1], cells[1:]])
+    rows, ramps = np.outer(rng.uniform(1, 3, size), [1, 0, 0]), rng.uniform(0.5, 3, size - 1)
+    bounds, shifts = np.c_[0 * cells, 4 + cells], rng.uniform(0, 1, size)
+    weights = np.where(cells < 16, 0, shifts)  # so some agents have only terms that vanish
+    own = part(cells).tolist()
+    shard = Shard(part(loops), part(rows), part(bounds), n=size, owned=range(own[0], own[-1] + 1))
+    shard.add_constraints("w * exp((u - v) / 4)", part(steps), {"w": part(weights[1:])})
+    shard.require_total("u - d", part(cells), {"d": part(shifts)}, name="sum", lower=90, upper=90)
+    shard.require("-r <= u - v <= r", part(steps), {"r": part(ramps)}, name="ramp")
+    shard.require("w * u <= v + 1", part(steps), {"w": part(1.5 * weights[1:])}, name="lead")
+    shard.require_total("w * u", part(cells), {"w": part(weights)}, name="mix", lower=28, upper=99)
+    shard.require_total("(u - v) ** 2", part(steps), name="rough", upper=9, arguments="uv")
+    problem = Problem()
+    x = problem.add_variables("x", size, *bounds.T)
+    problem.add_constraint(rows[:, 0] * x**2)
+    problem.add_constraint(weights[1:] * np.exp((x[:-1] - x[1:]) / 4))
+    problem.require((x - shifts).sum() == 90, "sum")
+    problem.require((-ramps <= x[:-1] - x[1:]) & (x[:-1] - x[1:] <= ramps), "ramp")
+    problem.require(1.5 * weights[1:] * x[:-1] <= x[1:] + 1, "lead")
+    problem.require(((weights * x).sum() >= 28) & ((weights * x).sum() <= 99), "mix")
+    problem.require(((x[:-1] - x[1:]) ** 2).sum() <= 9, "rough")
+    return shard, problem
+
+
+def agents_on_ranks():
+    shard, problem = fleet(mine)
+    expected = ccocoa.solve(problem, seed=2, effort=0)
+    assert expected.feasible
+    for agents in (1, 2, 7):
+        with mock.patch("ccocoa.mpi._spreading.MOST_BROUGHT_TOGETHER", 0):
+            ours = ccocoa.mpi.solve(shard, seed=2, effort=0, agents=agents)
+        x = np.concatenate(COMM.allgather(ours.x))
+        assert ours.status == "finished" and ours.cost == pytest.approx(expected.cost, rel=1e-6)
+        assert ours.cost == pytest.approx(problem.cost(x), rel=1e-12)
+        assert ours.violation == pytest.approx(problem.violation(x), abs=1e-12)
+        assert list(ours.assignment) == [f"x{i}" for i in ours.positions]
+        for name, prices in expected.prices.items():
+            assert ours.prices[name] == pytest.approx(prices, rel=1e-3, abs=1e-4), name
+        assert ("elimination" in ours.message_counts) == (agents > 1)
+        alone = ccocoa.mpi.solve(
+            fleet(np.array)[0], comm=MPI.COMM_SELF, seed=2, effort=0, agents=agents
+        )
+        assert x.tobytes() == alone.x.tobytes()
+        assert (ours.cost, ours.rounds, ours.messages) == (alone.cost, alone.rounds, alone.messages)
+
+    shard = Shard([], [], (0, 1), n=4)
+    shard.require(
+        "u + v >= least", mine([(0, 1), (2, 3), (1, 2)]), {"least": mine([1, 3, 1])}, name="r"
+    )
+    result = ccocoa.mpi.solve(shard, seed=0, effort=0, agents=3)
+    assert (result.status, result.worst_requirement) == ("infeasible", "r[1]")
+    assert result.violation >= 1
+    for given, options in [
+        (shard, {"agents": 5}), (shard, {"agents": 2, "time_limit": 1}), (problem, {"agents": 2}),
+    ]:  # fmt: skip
+        with pytest.raises(ccocoa.InputError, match="agents"):
+            ccocoa.mpi.solve(given, **options)
 
 
 def refusals():

@@ -57,6 +57,12 @@ def test_shards_agree_with_one_process():
     assert (run.returncode, run.stdout) == (0, "all agreed\n"), run.stderr
 
 
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_agents_on_ranks_need_no_whole_problem(ranks):
+    run = run_ranks(ranks, SHARD_CASES, "agents_on_ranks")
+    assert (run.returncode, run.stdout) == (0, "all agreed\n"), run.stderr
+
+
 def test_ccocoa_is_a_good_guest():
     run = run_ranks(
         2,

@@ -4,15 +4,18 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ccocoa._arrays import Floats, Indices, as_finite_floats, as_floats, as_indices, in_order
-from ccocoa._expressions.arrays import ExpressionArray
+from ccocoa._expressions.arrays import ExpressionArray, flat_template, lifted
 from ccocoa._expressions.nodes import unchecked
 from ccocoa._expressions.parser import parse
 from ccocoa._formats.npz.archive import Reader
 from ccocoa._frames import ENDS, in_columns
 from ccocoa._model.adder import lined_up
+from ccocoa._model.drafts import Draft
 from ccocoa._model.kinds.formula import by_argument, read_in_bulk
+from ccocoa._model.sums import Requirement
 from ccocoa._model.variables import Variables
 from ccocoa.errors import ProblemError
 from ccocoa.problem import Problem
@@ -35,6 +38,14 @@ class Formulas(NamedTuple):
     @property
     def form(self) -> Hashable:
         return self.text, self.arguments, tuple(sorted(self.parameters))
+
+    @property
+    def is_array_requirement(self) -> bool:
+        return self.name is not None and self.limits is None
+
+    def rows(self, kept: NDArray[Any]) -> "Formulas":
+        columns = {key: each[kept] if each.ndim else each for key, each in self.parameters.items()}
+        return self._replace(scopes=self.scopes[kept], parameters=columns)
 
 
 def checked_formulas(
@@ -88,18 +99,39 @@ def restored(size: int, entry: Mapping[str, Any], prefix: str, array: Reader) ->
     )  # fmt: skip
 
 
-def add_formulas(problem: Problem, given: Iterable[Formulas]) -> None:
-    """Add the rows of one form together, so that how ranks share them out changes nothing."""
+def batches_by_name(given: Iterable[Formulas]) -> dict[str | None, list[Formulas]]:
+    """Join the rows of one form, so that how ranks share them out changes nothing."""
     by_name: dict[str | None, dict[Hashable, list[Formulas]]] = {}
     for each in given:
         by_name.setdefault(each.name, {}).setdefault((each.form, each.limits), []).append(each)
-    for name, by_form in by_name.items():
-        batches = list(map(_joined, by_form.values()))
-        if name is None:
-            for text, arguments, scopes, parameters, _, _ in batches:
-                problem.add_constraints(text, scopes, parameters, arguments=arguments)
-        else:
-            problem.require(_condition(name, batches), name)
+    joined = {name: list(map(_joined, by_form.values())) for name, by_form in by_name.items()}
+    for name, (first, *others) in joined.items():
+        if name is not None and any(not e.limits or e.limits != first.limits for e in others):
+            told = [each.limits or each.text for each in (first, *others)]
+            raise ProblemError(
+                f"the shards give the requirement {name!r} in different ways: {told}"
+            )
+    return joined
+
+
+def add_batches(problem: Problem, name: str | None, batches: list[Formulas]) -> None:
+    if name is None:
+        for text, arguments, scopes, parameters, _, _ in batches:
+            problem.add_constraints(text, scopes, parameters, arguments=arguments)
+    else:
+        problem.require(_condition(name, batches), name)
+
+
+def add_total(problem: Problem, name: str, batches: list[Formulas]) -> None:
+    """Add some of a total's terms. `require` would refuse them if they could not meet it alone."""
+    sums, limits = problem._sums, batches[0].limits
+    assert limits is not None
+    draft = Draft(problem._variables, len(sums))
+    target = draft.new_sums(1)
+    draft.add_to_sums(flat_template(lifted(_total(batches))), target)
+    draft.set_limits(target, *limits)
+    draft.sums().add_to(sums)
+    sums.requirements[name] = Requirement(draft.first, ())
 
 
 def _joined(alike: list[Formulas]) -> Formulas:
@@ -118,20 +150,21 @@ def _joined(alike: list[Formulas]) -> Formulas:
 
 def _condition(name: str, batches: list[Formulas]) -> Any:
     limits = batches[0].limits
-    if any(each.limits != limits for each in batches) or (limits is None and len(batches) > 1):
-        told = [each.limits or each.text for each in batches]
-        raise ProblemError(f"the shards give the requirement {name!r} in different ways: {told}")
     if limits is None:
         return _as_array(batches[0])
     if not any(len(each.scopes) for each in batches):
         raise ProblemError(f"no shard has a term of the total {name!r}")
-    first, *others = (_as_array(each).sum() for each in batches if len(each.scopes))
-    total, (lower, upper) = sum(others, first), limits
+    total, (lower, upper) = _total(batches), limits
     if lower == upper:
         return total == lower
     if lower == -np.inf or upper == np.inf:
         return total <= upper if lower == -np.inf else total >= lower
     return (total >= lower) & (total <= upper)
+
+
+def _total(batches: list[Formulas]) -> Any:
+    first, *others = (_as_array(each).sum() for each in batches if len(each.scopes))
+    return sum(others, first)
 
 
 def _as_array(formulas: Formulas) -> Any:

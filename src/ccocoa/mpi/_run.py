@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from ccocoa._arrays import Floats, Indices, as_indices
+from ccocoa._arrays import Floats, Indices, as_indices, as_integer
 from ccocoa._kernels.monitor import Monitor
 from ccocoa._methods import find_method
 from ccocoa._methods.auto.method import indivisible_variables
@@ -20,19 +20,22 @@ from ccocoa._model.model import Model
 from ccocoa._model.parts import Mask, Part, cut_out, with_neighbours
 from ccocoa.distributed._options import digest, narrow_options
 from ccocoa.errors import OptionError, ProblemError
+from ccocoa.mpi._blocks import build_blocks
 from ccocoa.mpi._gathering import FirstRank, component_of, run_on_first_rank
 from ccocoa.mpi._guest import Guest, guest_of
+from ccocoa.mpi._hosting import run_agents
 from ccocoa.mpi._link import is_watched
 from ccocoa.mpi._partition import kept_together, partition_for_locality
 from ccocoa.mpi._region import Region, join_region
 from ccocoa.mpi._shards import Shard
-from ccocoa.mpi._spreading import gathered_component, learn_topology, spread
+from ccocoa.mpi._spreading import agree_on_blocks, gathered_component, learn_topology, spread
 from ccocoa.mpi._transport import Traffic, abort, together, totals
 from ccocoa.problem import Problem
 from ccocoa.result import Call, Progress, Result, make_results
 from ccocoa.solve import make_job, with_tolerance, without_penalty
 
 _METHODS = ("auto", "ccocoa", "ccocoa+")
+_VERDICT = ("feasible", "violation", "worst_requirement", "_requirements")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -50,6 +53,7 @@ def solve(
     comm: MPI.Intracomm | None = None,
     seed: int | None = None,
     partition: ArrayLike | None = None,
+    agents: int | None = None,
     threads: int = 1,
     time_limit: float | None = None,
     x0: ArrayLike | Mapping[Any, Any] | None = None,
@@ -64,6 +68,10 @@ def solve(
     of a whole problem's variables; the default keeps neighbours together. The parts are kept for
     later solves of the same problem. An error on any rank is raised on all of them, and so is
     `SystemExit`. No message travels on `comm` itself, and freeing it frees all that was kept.
+
+    With `agents`, shards are never put together. Their variables are cut into that many equal
+    blocks, each of which is a real agent on one of the ranks. The answer depends on that number,
+    and not on the ranks'.
     """
     guest = guest_of(comm)
     comm, is_sharded = guest.comm, isinstance(problem, Shard)
@@ -72,6 +80,12 @@ def solve(
             raise OptionError(f"MPI runs {', '.join(_METHODS)}, not {method!r}")
         if is_sharded and not (partition is x0 is fixed is None):
             raise OptionError("partition, x0 and fixed need a whole problem, not shards")
+        if agents is not None:
+            if not isinstance(problem, Shard) or method != "auto":
+                raise OptionError("agents is for shards, with the method 'auto'")
+            if (time_limit, callback, options.get("max_messages")) != (None, None, None):
+                raise OptionError("agents take max_rounds, but no other budget and no callback")
+            agents = as_integer(agents, "agents", 1, problem.num_variables, OptionError)
         whole = Problem() if isinstance(problem, Shard) else problem
         chosen, options = find_method(method), with_tolerance(options, feasibility_tolerance)
         job = make_job(
@@ -99,6 +113,7 @@ def solve(
             time_limit,
             job.feasibility_tolerance,
             is_sharded,
+            agents,
             digest(owners, model.start, *job.options.values()),
         )
         call += (None if fixed is None else digest(model.bounds),)  # type: ignore[assignment]
@@ -106,8 +121,12 @@ def solve(
         raise OptionError("the ranks were given different methods, seeds or options")
     job = job._replace(seeds=comm.bcast(job.seeds))
 
+    if isinstance(problem, Shard) and agents is not None:
+        return _solve_as_agents(guest, problem, agents, job, options)
     if isinstance(problem, Shard):
-        starts, region, joined = spread(guest, problem)
+        is_required = any(each.name is not None for each in problem._formulas)
+        is_gathered = method == "auto" and comm.allreduce(is_required, MPI.LOR)
+        starts, region, joined = spread(guest, problem, is_gathered)
         positions = range(*starts[comm.rank : comm.rank + 2].tolist())
         if joined is None:
             with together(comm):
@@ -119,8 +138,11 @@ def solve(
                 model = joined._model()
                 prepared = chosen.prepared(model, job.options, Monitor(None, None))
             job = job._replace(models=[prepared], stated=[model])
-            owners = np.repeat(np.arange(comm.size, dtype=np.int32), np.diff(starts))
-            region, outcome, status = _solve_whole(guest, joined, chosen, job, owners, callback)
+            if is_gathered:
+                outcome, status = run_on_first_rank(comm, chosen, job, callback)
+            else:
+                owners = np.repeat(np.arange(comm.size, dtype=np.int32), np.diff(starts))
+                region, outcome, status = _solve_whole(guest, joined, chosen, job, owners, callback)
     else:
         positions = range(size)
         region, outcome, status = _solve_whole(guest, problem, chosen, job, owners, callback)
@@ -136,11 +158,35 @@ def solve(
     traffic = Traffic(0, 0, 0, 0) if region is None else region.transport.traffic
     result.__dict__.update(plain.__dict__, positions=positions, traffic=traffic)
     if is_sharded:
+        if is_gathered:  # only the first rank could hold the answer against the requirements
+            result.__dict__.update(
+                comm.bcast({k: v for k, v in vars(plain).items() if k in _VERDICT})
+            )
         own = outcome.x if joined is None else outcome.x[positions.start : positions.stop].copy()
         result.__dict__.update(_variables=_Block(positions), _outcome=outcome._replace(x=own))
     with together(comm):
         if callback is not None:
             callback(result.history[-1])
+    return result
+
+
+def _solve_as_agents(
+    guest: Guest, shard: Shard, agents: int, job: Job, options: Mapping[str, Any]
+) -> DistributedResult:
+    comm, tolerance = guest.comm, job.feasibility_tolerance
+    starts = agree_on_blocks(comm, shard)
+    positions = range(*starts[comm.rank : comm.rank + 2].tolist())
+    build = functools.partial(build_blocks, comm, shard, starts, agents)
+    blocks = guest.kept(shard, (len(shard._formulas), agents), build)
+    options = {**options, "feasibility_tolerance": tolerance}
+    outcome, fields = run_agents(comm, blocks, job.seeds[0], options, positions)
+    seconds = comm.allreduce(job.monitor.seconds, MPI.MAX)
+    summary = Call("auto", outcome.kinds, "finished", seconds, tolerance)
+    (plain,) = make_results(summary, job.stated, job.seeds, [outcome])
+    result = object.__new__(DistributedResult)
+    result.__dict__.update(
+        plain.__dict__, **fields, positions=positions, _variables=_Block(positions)
+    )
     return result
 
 

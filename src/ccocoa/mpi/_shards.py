@@ -32,7 +32,8 @@ class Shard:
     pair, or one for each owned variable. Any rank may supply any edge, but less has to move if it
     supplies those of its own variables.
 
-    Once any shard has a formula or a requirement, every rank holds the whole problem in a solve.
+    Once any shard has a formula or a requirement, a solve puts the whole problem together, unless
+    it is given `agents`.
     """
 
     def __init__(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import NDArray
 
 from ccocoa._arrays import Floats, Indices
 from ccocoa._methods.auto.topology import adopt_topology, has_topology, topology_of
@@ -14,7 +15,7 @@ from ccocoa._model.parts import Part, Piece
 from ccocoa._model.quadratics import Quadratics, with_linear_terms
 from ccocoa._model.variables import Variables
 from ccocoa.errors import ProblemError
-from ccocoa.mpi._formulas import add_formulas
+from ccocoa.mpi._formulas import add_batches, batches_by_name
 from ccocoa.mpi._guest import Guest
 from ccocoa.mpi._partition import in_blocks
 from ccocoa.mpi._region import Region, join_region
@@ -28,26 +29,26 @@ MOST_BROUGHT_TOGETHER = 30_000_000
 
 
 class Spread(NamedTuple):
-    """Quadratic shards become regions. Any others are put together, as one `whole` on each rank."""
+    """Quadratic shards become regions. Any others are put together, as one `whole`."""
 
     starts: Indices  # of the ranks' blocks, and the end
     region: Region | None = None
     whole: Problem | None = None
 
 
-def spread(guest: Guest, shard: Shard) -> Spread:
-    """Later solves find this done."""
+def spread(guest: Guest, shard: Shard, is_for_first_rank: bool) -> Spread:
+    """Later solves find this done. If it is for the first rank, the others' `whole` is empty."""
 
     def build() -> Spread:
-        starts = _agree_on_blocks(guest.comm, shard)
+        starts = agree_on_blocks(guest.comm, shard)
         if guest.comm.allreduce(bool(shard._formulas), MPI.LOR):
-            return Spread(starts, whole=_put_together(guest.comm, shard, starts))
+            return Spread(starts, whole=_put_together(guest.comm, shard, starts, is_for_first_rank))
         return Spread(starts, _build_region(guest, shard, starts))
 
-    return guest.kept(shard, len(shard._formulas), build)
+    return guest.kept(shard, (len(shard._formulas), "spread", is_for_first_rank), build)
 
 
-def _agree_on_blocks(comm: MPI.Intracomm, shard: Shard) -> Indices:
+def agree_on_blocks(comm: MPI.Intracomm, shard: Shard) -> Indices:
     sizes, senses, blocks = zip(
         *comm.allgather((shard.num_variables, shard.sense, shard.owned)), strict=True
     )
@@ -75,26 +76,32 @@ def _check_room(comm: MPI.Intracomm, own: int, what: str) -> None:
         )
 
 
-def _put_together(comm: MPI.Intracomm, shard: Shard, starts: Indices) -> Problem:
+def _put_together(
+    comm: MPI.Intracomm, shard: Shard, starts: Indices, is_for_first_rank: bool
+) -> Problem:
     count = int(starts[comm.rank + 1] - starts[comm.rank])
     _check_room(
         comm,
         count + shard._edges.size + sum(each.scopes.size for each in shard._formulas),
-        "shards with formulas or requirements are put together on every rank",
+        "shards with formulas or requirements are put together unless agents= is given",
     )
     with together(comm):
         own_bounds = Variables.in_bulk(count, shard._bounds, None, None).bounds.array
-    own = shard._edges, _as_wide_as_any(comm, shard._coefficients), own_bounds
-    edges, rows, bounds = (np.concatenate(comm.allgather(array)) for array in own)
-    formulas = itertools.chain.from_iterable(comm.allgather(shard._formulas))
+    own = shard._edges, as_wide_as_any(comm, shard._coefficients), own_bounds
+    pieces = (comm.gather if is_for_first_rank else comm.allgather)((*own, shard._formulas))
+    whole = Problem()
     with together(comm):
-        whole = Problem.from_edges(edges, rows, bounds, shard.num_variables, shard.sense)
-        add_formulas(whole, formulas)
-        whole._model()
+        if pieces:
+            *arrays, formulas = zip(*pieces, strict=True)
+            edges, rows, bounds = map(np.concatenate, arrays)
+            whole = Problem.from_edges(edges, rows, bounds, shard.num_variables, shard.sense)
+            for name, batches in batches_by_name(itertools.chain.from_iterable(formulas)).items():
+                add_batches(whole, name, batches)
+            whole._model()
     return whole
 
 
-def _as_wide_as_any(comm: MPI.Intracomm, coefficients: Floats) -> Floats:
+def as_wide_as_any(comm: MPI.Intracomm, coefficients: Floats) -> Floats:
     is_any_wide = comm.allreduce(coefficients.shape[1], MPI.MAX) == 6
     return with_linear_terms(coefficients) if is_any_wide else coefficients
 
@@ -103,8 +110,8 @@ def _build_region(guest: Guest, shard: Shard, starts: Indices) -> Region | None:
     """Send each edge to the owners of its ends."""
     comm = guest.comm
     owned = range(*starts[comm.rank : comm.rank + 2].tolist())
-    coefficients = _as_wide_as_any(comm, shard._coefficients)
-    edges, rows = _send_to_owners(comm, starts, shard._edges, coefficients)
+    coefficients = as_wide_as_any(comm, shard._coefficients)
+    edges, rows = send_to_owners(comm, starts, shard._edges, coefficients)
     is_foreign = (edges < owned.start) | (edges >= owned.stop)
     ghosts = np.unique(edges[is_foreign])
     below = int(np.searchsorted(ghosts, owned.start))
@@ -115,8 +122,7 @@ def _build_region(guest: Guest, shard: Shard, starts: Indices) -> Region | None:
 
     with together(comm):
         own_bounds = Variables.in_bulk(len(owned), shard._bounds, None, None).bounds.array
-    asked = all_to_all(comm, np.split(ghosts, np.searchsorted(ghosts, starts[1:-1])))
-    far_bounds = np.concatenate(all_to_all(comm, [own_bounds[a - owned.start] for a in asked]))
+    far_bounds = fetch(comm, starts, own_bounds, ghosts)
     with together(comm):
         bounds = np.concatenate([far_bounds[:below], own_bounds, far_bounds[below:]])
         variables, quadratics = Variables.in_bulk(len(bounds), bounds, None, None), Quadratics()
@@ -129,6 +135,13 @@ def _build_region(guest: Guest, shard: Shard, starts: Indices) -> Region | None:
     part.graph.set_constant(exact_sum(comm, constants))
     owners = (np.searchsorted(starts, positions, "right") - 1).astype(np.int32)
     return join_region(guest, part, owners)
+
+
+def fetch(comm: MPI.Intracomm, starts: Indices, own: Floats, wanted: NDArray[Any]) -> Floats:
+    """Return the items at `wanted`, which rise, of an array whose blocks the ranks hold."""
+    wanted = wanted.astype(np.int32, copy=False)
+    asked = all_to_all(comm, np.split(wanted, np.searchsorted(wanted, starts[1:-1])))
+    return np.concatenate(all_to_all(comm, [own[each - starts[comm.rank]] for each in asked]))
 
 
 def learn_topology(region: Region) -> None:
@@ -191,7 +204,7 @@ def exact_sum(comm: MPI.Intracomm, terms: Floats) -> float:
     return math.fsum(itertools.chain(*comm.allgather(pieces)))
 
 
-def _send_to_owners(
+def send_to_owners(
     comm: MPI.Intracomm, starts: Indices, edges: Indices, coefficients: Floats
 ) -> tuple[Indices, Floats]:
     """Return the edges that touch this rank's variables, in the order of the whole problem."""
