@@ -38,6 +38,7 @@ from ccocoa._kernels.ipm.kinks cimport narrow_kinks
 from ccocoa._kernels.ipm.line_search cimport Filter, reset_filter, search_along_step
 from ccocoa._kernels.ipm.newton cimport NOTHING, THE_TRIAL, analyse_step, find_direction
 from ccocoa._kernels.ipm.nlp cimport Nlp, differentiate, evaluate_at, is_running
+from ccocoa._kernels.ipm.plain cimport plain_barrier
 from ccocoa._kernels.ipm.scaling cimport measure_units
 from ccocoa._kernels.ipm.termination cimport is_diverging, is_optimal, note_if_best, wanted_accuracy
 from ccocoa._kernels.monitor cimport should_stop
@@ -48,6 +49,9 @@ cdef enum:
 cdef double NARROWING = 0.2  # of the kinks at once; more leaves their dual estimates behind
 cdef double SLOW_GAIN = 0.05  # of a sum of squares: below it, Gauss-Newton needs the exact Hessian
 cdef double DUAL_RANGE = 1e10  # by which a dual may differ from what the barrier's weight implies
+cdef double ON_THE_ROWS = 1e-6  # a residual, in units, with which only the cost shortens a step
+cdef double HEAVY_DAMPING = 1e-2  # beyond it, the predicted reduction is no measure of the error
+cdef double STALE_DAMPING = 1e8  # the need for more shows that the units are out of date
 
 
 cdef struct Progress:
@@ -98,7 +102,7 @@ cdef void begin(Iterate* it, Progress* progress) noexcept nogil:
     memset(progress, 0, sizeof(Progress))
     progress.allows_gauss_newton = (
         (it.nlp.traits.is_least_squares or is_restoring(it)) and not it.system.kkt.is_convex
-    )
+    ) and not it.settings.is_plain
     it.idle_steps = 0
     progress.checked_damping = it.analysis.most.excess = INFINITY
     if it.nlp.traits.has_kinks:
@@ -135,6 +139,10 @@ cdef bint has_converged(Iterate* it, Progress* progress) noexcept nogil:
         looseness = it.settings.acceptable
     if not (is_optimal(it, looseness) and progress.kink_error <= looseness * wanted_accuracy(it)):
         return False
+    if it.settings.is_plain:  # it has chosen its valley, and is judged as any other
+        it.settings.is_plain, it.last_damping = False, 0
+        if it.damping > 0:
+            return False
     if it.damping <= 2 * negligible_damping(it, 0) or it.damping >= progress.checked_damping:
         return True
     progress.checked_damping, it.least_damping = it.damping, 0
@@ -167,8 +175,10 @@ cdef void adapt_hessian(Iterate* it, Progress* progress, double gain) noexcept n
         )
     if backtracks < 0:
         it.least_damping = max(100 * it.damping, it.settings.first_damping)
-    elif backtracks >= 3 and not it.nlp.traits.has_kinks and (
-        it.row_count == 0 or is_restoring(it)
+    elif it.settings.is_plain:
+        it.least_damping = 0
+    elif backtracks >= (8 if it.nlp.traits.has_kinks else 3) and (
+        it.row_count == 0 or is_restoring(it) or it.merit.residuals.largest < ON_THE_ROWS
     ):
         it.least_damping = max(10 * it.damping, 1e-8)
     elif it.analysis.most.length > it.settings.longest_step and it.nlp.traits.has_sources and (
@@ -184,6 +194,8 @@ cdef bint is_centred(const Iterate* it, const Progress* progress) noexcept nogil
     cdef double error = max(it.barrier * it.bound_count, progress.kink_error, wanted_accuracy(it))
     if it.idle_steps >= it.settings.patience // 2:
         return True
+    if it.damping > HEAVY_DAMPING and it.analysis.stationarity > 10 * error:
+        return False  # the step was short only because it was damped
     return it.analysis.reduction <= error and (
         is_restoring(it) or it.merit.residuals.largest <= 10 * max(error / it.slope_unit, 1e-7)
     )
@@ -196,17 +208,22 @@ cdef void tighten(Iterate* it, Progress* progress) noexcept nogil:
     cdef double factor = 0.2, central
     cdef double least = 0.1 * accuracy / max(it.bound_count + it.analysis.sums.drift, 1.0)
     cdef Py_ssize_t p
+    cdef bint is_plain = it.settings.is_plain and it.idle_steps < it.settings.patience // 2
     if is_centred(it, progress):
         if progress.lengths.primal >= 0.9:
             factor = 0.02
             if it.row_count > 0 and it.analysis.reduction > 0.1 * barrier * it.bound_count:
                 factor = 0.1
-        if it.bound_count > 0 and barrier > 2 * least:
+        if it.bound_count > 0 and barrier > 2 * least and not is_plain:
             it.barrier = max(factor * barrier, least)
         if nlp.traits.has_kinks:
             progress.kink_error = narrow_kinks(it, NARROWING)
     differentiate(nlp, it.multiplier)
-    if it.barrier != barrier or nlp.batch.width != width or it.analysis.most.length > 10:
+    if is_plain and it.bound_count > 0:
+        it.barrier = plain_barrier(it, least)
+    if it.barrier != barrier or nlp.batch.width != width or it.analysis.most.length > 10 or (
+        it.damping > STALE_DAMPING
+    ):
         if it.barrier != barrier or nlp.batch.width != width:
             it.idle_steps = 0
         measure_units(it, False)

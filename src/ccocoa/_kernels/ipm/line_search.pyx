@@ -136,7 +136,7 @@ cdef int search_along_step(
     cdef bint is_accepted
     attempt.rounding = it.settings.rounding * (it.merit.magnitude + fabs(attempt.start.cost))
     lengths[0] = longest_steps(it, fraction)
-    it.bends = it.row_count == 0 and lengths.primal < 1
+    it.bends = it.row_count == 0 and lengths.primal < 1 and not it.settings.is_plain
     if it.bends:
         lengths.primal = 1
     if it.nlp.traits.has_sources and it.row_count > 0:
@@ -154,7 +154,7 @@ cdef int search_along_step(
             remember(it, memory, &attempt)
             accept_trial(it, lengths[0])
             return backtracks
-        lengths.primal *= 0.5 if backtracks < 4 else 0.25
+        lengths.primal *= 0.5 if backtracks < 4 or it.settings.is_plain else 0.25
         if lengths.primal < shortest or not is_running(&it.nlp):
             break
     lengths.primal = 0

@@ -31,11 +31,12 @@ cdef void set_diagonal(Iterate* it) noexcept nogil:
     """Damping also lifts a singular Hessian clear of its own rounding, whatever the units."""
     cdef const Nlp* nlp = &it.nlp
     cdef double* shift = it.system.kkt.shift
-    cdef double damping = it.damping, lift = 1e-14 if it.damping > 0 else 0
+    cdef double scale, damping = it.damping, lift = 1e-14 if it.damping > 0 else 0
     cdef Py_ssize_t p
     for p in range(nlp.variables):
-        shift[p] = stiffness(it, p) + lift * fabs(nlp.matrix.diagonal[p]) + it.scale[p] * (
-            RIGID if it.is_dropped[p] else damping * nlp.coupling.is_owned[p]
+        scale = it.settings.plain_unit if it.settings.is_plain else it.scale[p]
+        shift[p] = stiffness(it, p) + lift * fabs(nlp.matrix.diagonal[p]) + (
+            RIGID * it.scale[p] if it.is_dropped[p] else damping * scale * nlp.coupling.is_owned[p]
         )
     damping = it.row_damping
     for p in range(nlp.variables, nlp.size):

@@ -10,8 +10,9 @@ from ccocoa._kernels.ipm.iterate cimport (
 )
 from ccocoa._kernels.ipm.kinks cimport set_width
 from ccocoa._kernels.ipm.nlp cimport Nlp, differentiate
+from ccocoa._kernels.ipm.plain cimport start_plainly
 from ccocoa._kernels.ipm.presolve cimport set_bounds
-from ccocoa._kernels.ipm.settings cimport Settings
+from ccocoa._kernels.ipm.settings cimport Settings, default_settings
 from ccocoa._kernels.ipm.start cimport enter_interior, estimate_multipliers, load_duals
 
 cdef enum:
@@ -26,8 +27,8 @@ cdef Ending minimise(Iterate* it, bint is_near) noexcept nogil:
     cdef const Settings* settings = &it.settings
     cdef Nlp* nlp = &it.nlp
     cdef bint is_convex = it.system.kkt.is_convex
-    cdef bint stays_close = is_near or not (is_convex or nlp.traits.has_rows)
-    nlp.counts_cost, nlp.batch.exactness = True, is_convex or is_near
+    cdef bint stays_close = is_near or not (is_convex or nlp.traits.has_rows or settings.is_plain)
+    nlp.counts_cost, nlp.batch.exactness = True, is_convex or is_near or settings.is_plain
     if nlp.traits.has_kinks and nlp.batch.width == 0:
         set_width(it, settings.near_width if stays_close else settings.far_width)
     if not enter_interior(it, settings.near_margin if stays_close else settings.far_margin):
@@ -38,6 +39,8 @@ cdef Ending minimise(Iterate* it, bint is_near) noexcept nogil:
     if is_near and it.row_count > 0:
         it.barrier *= 100  # the multipliers are yet to be found
     centre_duals(it)
+    if settings.is_plain:
+        start_plainly(it)
     if nlp.traits.has_curved_rows and not it.has_multipliers:
         estimate_multipliers(it)
     if is_near:
@@ -55,6 +58,8 @@ cdef Ending minimise_squares(Iterate* it, double fraction, double margin) noexce
     cdef Nlp* nlp = &it.nlp
     cdef Py_ssize_t p
     cdef Ending ending = UNDEFINED
+    if it.settings.is_plain:
+        it.settings = default_settings()
     nlp.counts_cost, nlp.batch.exactness = False, it.system.kkt.is_convex
     forget_multipliers(it)
     cdef double goal = max(fraction * it.merit.residuals.total, 1e-12) * (fraction >= 0)

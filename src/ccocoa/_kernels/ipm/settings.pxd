@@ -20,6 +20,11 @@ cdef struct Settings:
     double drift  # the pull, in barrier / unit, that keeps a node from leaving its lone bound
     double steepest  # the most that a variable's unit may change the cost or a row, relatively
 
+    # A *plain* descent measures margins, duals and damping in the user's own units, and takes
+    # straight steps with the exact Hessian. It can lead into another valley.
+    bint is_plain
+    double plain_unit  # of the cost; found at the start
+
     # Steps.
     double longest_step  # in units; formulas can look much the same far from where they matter
     double largest_rise  # of the cost, relatively, that a step may pay for feasibility
@@ -53,6 +58,7 @@ cdef inline Settings default_settings() noexcept nogil:
         far_margin=1e-2, near_margin=1e-4, far_barrier=0.1, near_barrier=1e-5,
         cold_margin=0.25, warm_margin=1e-3, far_width=0.1, near_width=1e-2, room=1e-14,
         largest_estimate=1e3, drift=1e-2, steepest=100,
+        is_plain=False, plain_unit=1,
         longest_step=100, largest_rise=1e5, to_boundary=0.99,
         first_damping=1e-4, least_damping=1e-20, most_damping=1e30,
         row_damping=1e-8, row_damping_per_barrier=1e-3,
@@ -71,3 +77,7 @@ cdef inline void be_cautious(Settings* settings) noexcept nogil:
     settings.far_barrier *= 0.03
     settings.far_margin *= 0.1
     settings.far_width *= 0.03
+
+
+cdef inline void be_plain(Settings* settings) noexcept nogil:
+    settings.is_plain, settings.longest_step, settings.drift = True, 1e300, 1e-5

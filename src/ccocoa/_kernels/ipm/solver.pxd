@@ -9,6 +9,7 @@ cdef struct Aim:
     bint is_near  # x is close to a minimum, whose valley the descent should keep to
     bint is_convex
     bint is_final  # if no feasible point is found, look for the least violating one
+    bint is_plain  # see `Settings`
     bint needs_elimination  # else leave x alone, and end UNFINISHED
     double* prices  # optional, by sum: estimates where they are not NaN, replaced by the answer's
 

@@ -22,8 +22,11 @@ from ccocoa._kernels.ipm.presolve cimport (
     Reductions, create_reductions, postsolve, presolve, set_bounds,
 )
 from ccocoa._kernels.ipm.restoration cimport largest_violation, minimise, restore, violate_least
-from ccocoa._kernels.ipm.settings cimport be_cautious, default_settings
+from ccocoa._kernels.ipm.settings cimport be_cautious, be_plain, default_settings
 from ccocoa._kernels.ipm.start cimport enter_interior
+
+cdef enum:
+    MOST_PLAIN_STEPS = 500  # since such a descent is only a second opinion
 
 
 cdef struct Workspace:
@@ -245,6 +248,9 @@ cdef Ending descend_from(Workspace* work, const double* x, Aim aim) noexcept nog
     it.system.kkt.is_convex, it.system.is_careful = aim.is_convex, False
     it.steps_left, it.given_cost = most_steps(it), NAN
     it.best_cost = it.best_violation = INFINITY
+    if aim.is_plain and not aim.is_convex:
+        be_plain(&it.settings)
+        it.steps_left = min(it.steps_left, MOST_PLAIN_STEPS)
     start_at(work, x, aim.prices if aim.is_near else NULL)
     if aim.is_convex and not it.nlp.traits.has_sources:
         it.system.accepts_inexact = True

@@ -2,7 +2,7 @@ from ccocoa._kernels.ipm.iterate cimport Iterate
 
 
 # Measure the units, move the point `margin` units inside its bounds, set the slacks, and evaluate
-# and differentiate there. Return false if something is undefined.
+# and differentiate there. If something is undefined, look further off, and else return false.
 cdef bint enter_interior(Iterate* it, double margin) noexcept nogil
 
 # Let each bound within `margin` units take the force that presses on it, as it would at a minimum.

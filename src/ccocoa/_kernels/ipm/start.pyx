@@ -1,23 +1,29 @@
 """From any point to one from which Newton steps can begin."""
 
-from libc.math cimport fabs, isfinite
+from libc.math cimport fabs, isfinite, pow
 from libc.string cimport memcpy, memset
 
-from ccocoa._kernels.graph cimport clamp
+from ccocoa._kernels.graph cimport clamp, identity_of
 from ccocoa._kernels.ipm.iterate cimport measure_gaps, reevaluate
 from ccocoa._kernels.ipm.kkt.interface cimport INDEFINITE, Solution
 from ccocoa._kernels.ipm.newton cimport find_damped_step
 from ccocoa._kernels.ipm.nlp cimport Nlp, differentiate, evaluate_at, is_running
 from ccocoa._kernels.ipm.scaling cimport measure_units
+from ccocoa._kernels.random cimport draw, mix, uniform
 from ccocoa._kernels.sparse.matrix cimport Matrix
 
 cdef enum:
     MOST_RETREATS = 4  # to a thousandth of the margin, if the functions overflow that far inside
+    DISTANCES = 5  # from an undefined start, each ten times the last
+    DIRECTIONS = 6
 
 
 cdef double inside(const Iterate* it, Py_ssize_t p, double x, double margin) noexcept nogil:
     cdef double lower = it.lower[p], upper = it.upper[p]
-    margin = min(margin * it.unit[p], min(margin, 0.5) * (upper - lower))
+    cdef double unit = it.unit[p]
+    if it.settings.is_plain and (isfinite(lower) or isfinite(upper)):
+        unit = max(1.0, fabs(lower if x - lower < upper - x else upper))
+    margin = min(margin * unit, min(margin, 0.5) * (upper - lower))
     return clamp(x, lower + margin, upper - margin)
 
 
@@ -35,7 +41,27 @@ cdef void set_slacks(Iterate* it, double margin) noexcept nogil:
             it.whole_residual[p] -= it.point[p]
 
 
-cdef bint enter_interior(Iterate* it, double margin) noexcept nogil:
+cdef bint find_defined_point(Iterate* it, double margin) noexcept nogil:
+    """Look ever further from the start, in `step`: up, down, and in mixed directions."""
+    cdef const Nlp* nlp = &it.nlp
+    cdef Py_ssize_t turn, p
+    cdef double shift
+    for turn in range(DISTANCES * DIRECTIONS):
+        for p in range(nlp.variables):
+            shift = 2 * uniform(draw(mix(turn + 1), identity_of(nlp.graph, nlp.item[p]))) - 1
+            if turn % DIRECTIONS < 2:
+                shift = (1 + 0.5 * shift) * (1 - 2 * (turn % DIRECTIONS))
+            shift *= pow(10, turn // DIRECTIONS - 1) * max(1.0, fabs(it.step[p]))
+            it.point[p] = inside(it, p, it.step[p] + shift, margin)
+        if reevaluate(it):
+            return True
+        if not is_running(nlp):
+            break
+    return False
+
+
+cdef bint move_inside(Iterate* it, double margin) noexcept nogil:
+    """Leave the start in `step`, and return whether the new point is defined."""
     cdef Nlp* nlp = &it.nlp
     cdef double* start = it.step
     cdef double retreat = 1
@@ -52,8 +78,17 @@ cdef bint enter_interior(Iterate* it, double margin) noexcept nogil:
         if reevaluate(it) or not is_running(nlp):
             break
         retreat *= 1e-3
-    if not isfinite(it.merit.cost + it.merit.residuals.total):
-        return False
+    return isfinite(it.merit.cost + it.merit.residuals.total)
+
+
+cdef bint enter_interior(Iterate* it, double margin) noexcept nogil:
+    cdef Nlp* nlp = &it.nlp
+    cdef Py_ssize_t p
+    if not move_inside(it, margin):
+        if not (is_running(nlp) and find_defined_point(it, margin)):
+            return False
+        if not move_inside(it, margin):  # for its units
+            return False
     set_slacks(it, margin)
     measure_gaps(it)
     for p in range(nlp.size):

@@ -53,8 +53,9 @@ cdef bint is_optimal(const Iterate* it, double looseness) noexcept nogil:
         force = max(force, it.cost_unit)
     if not is_restoring(it):
         force = max(force, min(it.first_slope_unit, 1.0))
-        if not (analysis.most.excess <= looseness and (
-            looseness == 1 or analysis.most.violation <= it.nlp.statement.tolerance
+        if not (analysis.most.excess <= 1 or (
+            analysis.most.excess <= looseness
+            and analysis.most.violation <= it.nlp.statement.tolerance
         )):
             return False
     # Multipliers can be as large as they like where the rows leave no interior.

@@ -5,6 +5,7 @@ from ccocoa._methods.auto.state cimport Subproblem
 
 # Take the trial and its prices to a local minimum by Newton's method, within the true bounds.
 cdef Ending descend_trial(Subproblem* run, Movers movers, bint is_near, bint final) noexcept nogil
+cdef Ending descend_plainly(Subproblem* run) noexcept nogil  # see the kernel's `Settings`
 cdef void offer_descent(Subproblem* run, Ending ending) noexcept nogil
 
 # Set `run.finish` to the usual one for the component.

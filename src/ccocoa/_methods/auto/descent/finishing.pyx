@@ -19,7 +19,9 @@ cdef enum:
     MOST_EXACT = 1000
 
 
-cdef Ending descend_trial(Subproblem* run, Movers movers, bint is_near, bint final) noexcept nogil:
+cdef Ending descend_within_bounds(
+    Subproblem* run, Movers movers, bint is_near, bint final, bint is_plain
+) noexcept nogil:
     cdef Graph* graph = <Graph*>run.search.graph
     cdef const double* box = graph.bounds
     cdef Ending ending
@@ -33,11 +35,20 @@ cdef Ending descend_trial(Subproblem* run, Movers movers, bint is_near, bint fin
         is_known_convex = is_known_convex or is_plainly_convex(run)
     ending = descend(run, run.trial, Aim(
         is_free=run.is_free, is_near=is_near, is_convex=is_known_convex,
-        is_final=final, needs_elimination=False, prices=run.trial_prices,
+        is_final=final, is_plain=is_plain, needs_elimination=False, prices=run.trial_prices,
     ))
     if run.true_bounds != NULL:
         set_bounds(graph, box)
     return ending
+
+
+cdef Ending descend_trial(Subproblem* run, Movers movers, bint is_near, bint final) noexcept nogil:
+    return descend_within_bounds(run, movers, is_near, final, False)
+
+
+cdef Ending descend_plainly(Subproblem* run) noexcept nogil:
+    forget_trial_prices(run)
+    return descend_within_bounds(run, CONTINUOUS_ONES, False, False, True)
 
 
 cdef void offer_descent(Subproblem* run, Ending ending) noexcept nogil:

@@ -140,7 +140,7 @@ cdef Ending descend_jointly(Subproblem* run, double* x, Movers movers) noexcept 
     memcpy(run.scratch, x, size)
     cdef Ending ending = descend(run, run.scratch, Aim(
         is_free=run.is_free, is_near=not is_convex, is_convex=is_convex, is_final=False,
-        needs_elimination=run.general_count == 0, prices=NULL,
+        is_plain=False, needs_elimination=run.general_count == 0, prices=NULL,
     ))
     if assess(run, run.scratch).cost <= assess(run, x).cost:
         memcpy(x, run.scratch, size)

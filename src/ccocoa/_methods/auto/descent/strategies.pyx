@@ -18,6 +18,7 @@ from ccocoa._methods.auto.descent.local cimport (
     CONTINUOUS_ONES, NUMERIC_ONES, descend_locally, mark_movers,
 )
 from ccocoa._methods.auto.descent.relaxation cimport free_finite_variables
+from ccocoa._methods.auto.descent.second cimport descend_again, is_tiny, keep_start
 from ccocoa._methods.auto.exact.ranges cimport round_relaxation
 from ccocoa._methods.auto.features cimport HAS_DISCRETE, NOT_CONVEX
 from ccocoa._methods.auto.incumbent cimport assess, forget_trial_prices, load_start, offer_trial
@@ -43,10 +44,13 @@ cdef bint descend_first(Subproblem* run) noexcept nogil:
     for k in range(sum_count(search)):  # those of an earlier run are only estimates now
         run.trial_prices[k], run.prices[k] = run.prices[k], NAN
     round_relaxation(run)
+    cdef const double* start = keep_start(run)
     run.descent.is_from_best = True
     cdef Ending ending = descend_trial(run, CONTINUOUS_ONES, search.is_warm, is_convex)
     offer_descent(run, ending)
     run.descent.is_from_best = False
+    if start != NULL and (is_tiny(run) or ending not in (CONVERGED, UNDEFINED)):
+        descend_again(run, start)
     if is_convex and ending not in (UNDEFINED, UNFINISHED):
         search.ran_out_of_steps = ending not in (CONVERGED, DIVERGED)
         run.is_solved = run.is_converged = True
@@ -106,10 +110,13 @@ cdef bint is_not_convex(Subproblem* run) noexcept nogil:
 cdef bint descend_start(Subproblem* run) noexcept nogil:
     if not load_start(run):
         return False
+    cdef const double* start = keep_start(run) if is_tiny(run) else NULL
     if run.general_count > 0:  # single moves, which look at whole domains, would leave its basin
         offer_descent(run, descend_trial(run, CONTINUOUS_ONES, False, False))
     descend_locally(run, run.trial, True)
     offer_trial(run, False)
+    if start != NULL:
+        descend_again(run, start)
     run.search.ran_out_of_steps = False  # the last descent decides that
     return True
 

@@ -72,7 +72,7 @@ cdef bint round_relaxation(Subproblem* run) noexcept nogil:
         return False
     run.is_unbounded |= DIVERGED == descend(run, run.trial, Aim(
         is_free=run.is_free, is_near=run.search.is_warm, is_convex=False, is_final=False,
-        needs_elimination=False, prices=NULL,
+        is_plain=False, needs_elimination=False, prices=NULL,
     ))
     for i in range(run.search.graph.size):
         run.trial[i] = nearest(run.search.graph, i, run.trial[i])
