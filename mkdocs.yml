@@ -66,6 +66,7 @@ nav:
       - methods-local-search.md
       - methods-iterative.md
       - methods-dpop.md
+      - methods-admm.md
   - Reference:
       - api.md
       - limits.md

@@ -122,14 +122,13 @@ class Run:
         )
         affordable, least = math.inf, self._start_exchanges + lag
         if max_rounds is not None:
-            spent = whole.clock + 3 * whole.depth + int(rounds[0])
+            spent = whole.clock + 2 * whole.depth + int(rounds[0])
             affordable = (max_rounds - spent) // int(rounds[1])
             _check_budget("max_rounds", max_rounds, spent + least * int(rounds[1]))
         if max_messages is not None:
             # Components that never meet divide the messages as their elections did.
             assert self._local.overheads is not None
-            election = whole.election_messages + whole.agents - 1
-            elections = self._local.overheads.elections
+            election, elections = whole.election_messages, self._local.overheads.elections
             spent = election + messages.get(0, 0) + 2 * (whole.agents - 1)
             needed = -(-(spent + least * messages[1]) * elections // election)
             _check_budget("max_messages", max_messages, needed)
@@ -194,11 +193,11 @@ class Run:
             for group, part in zip(self._groups, parts, strict=True)
         ]
         totals, heard = self._exchange.add_up(said, self._test.riders(), self._test.lengths)
-        x, residuals = subproblem.x[: len(self._x)].copy(), np.zeros(4)
+        x, report = subproblem.x[: len(self._x)].copy(), Report(trouble=0)
         violation, last_violation = 0.0, last.report.violation
         for group, part, numbers in zip(self._groups, parts, totals, strict=True):
             rows, total = group.rows, numbers[len(group.rows.curved) :]
-            residuals += group.update(part, total)
+            report = report.merged(Report(**group.update(part, total)._asdict(), trouble=0))
             if len(rows.sums):
                 violation = max(violation, self._linear_violation(group, total[: len(part)]))
                 misses = _misses(numbers[: len(rows.curved)], rows.limits[rows.curved])
@@ -206,7 +205,9 @@ class Run:
             else:
                 x[rows.variables] += (rows.signs < 0) * total[: len(part)]
         trouble = _TROUBLE.get(subproblem.ending, 1)
-        report = Report._make([*residuals.tolist(), violation, self._slope, trouble])
+        report = report._replace(
+            cost=abs(subproblem.cost()), violation=violation, slope=self._slope, trouble=trouble
+        )
         return self._plan(x, report), last.report._replace(violation=last_violation), heard
 
     def _parts(self, values: Floats) -> list[Floats]:

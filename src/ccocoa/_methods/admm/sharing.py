@@ -17,10 +17,12 @@ from numpy.typing import NDArray
 from ccocoa._arrays import Floats, Indices
 from ccocoa._methods.admm.exchange import Route
 
-_RHO_RANGE = 1e-12, 1e12
-_IMBALANCE = 5  # of the relative residuals, which is tolerated
-_LARGEST_CHANGE = 10
-_PATIENCE = 1.3  # each change lengthens the wait for the next, so that rho settles
+_BALANCED = 1 / 3, 3 / 4  # primal over dual residual; leaning to the primal hastens feasibility
+_FIRST_PERIOD, _PERIOD_GROWTH = 3.0, 1.15  # iterations between balancings, so that rho settles
+_LARGEST_CHANGE = 10.0
+_RHO_RANGE = 1e-12, 1e12  # times its first value
+_IDLE = 1e-2  # likewise: it falls no further while no row binds, as one may yet
+_NEGLIGIBLE = 1e-5  # of a row's largest scale so far: the least that it is measured against
 
 
 class Rows(NamedTuple):
@@ -38,12 +40,14 @@ class Rows(NamedTuple):
 
 
 class Residuals(NamedTuple):
-    """Sums of squares, in units in which all rows have the weight 1."""
+    """The first four are sums of squares, in units in which all rows have the weight 1."""
 
     primal: float
     dual: float
     parts: float
     multipliers: float
+    gap: float  # about how much cost the residuals may hide: (3.11) of Boyd et al., row by row
+    worst_row: float  # the largest residual of a row, relative to that row's own scale
 
 
 class Sharing:
@@ -54,7 +58,9 @@ class Sharing:
         self.rho, self._adapts = rho or 1.0, rho is None
         self._z, self._u, self._z_total = np.zeros((3, len(rows.variables)))
         self._movers = np.maximum(rows.movers, 1)
-        self._wait, self._age = 1.0, 0
+        self._earlier_u, self._earlier_z, self._first_rho = self._u, self._z, self.rho
+        self._peaks = np.zeros((2, len(rows.variables)))  # of each row's primal and dual scales
+        self._period, self._age = _FIRST_PERIOD, 0
 
     @property
     def multipliers(self) -> Floats:
@@ -68,14 +74,14 @@ class Sharing:
     def begin(self, parts: Floats, totals: Floats, slope: float) -> None:
         """`slope` is that of the agents' costs, and gives rho its first value."""
         if self._adapts and slope > 0:
-            self._scale(slope / self.rho)
+            self.rho = self._first_rho = min(max(slope, 1e-30), 1e30)
         self._z_total = np.clip(totals, *self.rows.limits.T)
         self._z = parts - self.rows.can_move * (totals - self._z_total) / self._movers
+        self._earlier_z = self._z
 
     def contribution(self, parts: Floats, has_diverged: bool) -> Floats:
         """Return what `update` needs the total of."""
-        weights = self.rows.weights
-        extras = _square(weights, parts - self._z), _square(weights, parts), has_diverged
+        extras = _square(self.rows.weights, parts - self._earlier_z), has_diverged
         return np.concatenate([parts, extras if self._adapts else ()])
 
     def update(self, parts: Floats, total: Floats) -> Residuals:
@@ -88,41 +94,44 @@ class Sharing:
         fall, self._u = self._u - u, u
         moves = rows.can_move * (alpha * gaps + fall)
         self._z = self._z + moves
-        own = Residuals(
-            _square(rows.weights, parts - self._z),
-            self.rho**2 * _square(rows.weights, moves),
-            _square(rows.weights, parts),
-            self.rho**2 * _square(rows.weights, rows.can_move * u),
-        )
+        terms = np.abs([parts - self._z, self.rho * moves, parts, self.rho * rows.can_move * u])
+        sizes = np.maximum(terms[:2], terms[2:])
+        self._peaks = np.maximum(self._peaks, sizes)
+        scales = np.maximum(sizes, _NEGLIGIBLE * self._peaks)
+        worst = np.divide(terms[:2], scales, out=scales, where=scales > 0).max()
+        gap = (rows.weights * (terms[0] * terms[3] + terms[1] * terms[2])).sum()
+        squares = (rows.weights * terms * terms).sum(axis=1)
+        own = Residuals._make(np.append(squares, [gap, worst]).tolist())
         if self._adapts:
-            self._balance(total_gaps, fall, *total[len(parts) :].tolist())
+            self._balance(*total[len(parts) :].tolist())
         return own
 
-    def _balance(
-        self, total_gaps: Floats, fall: Floats, gaps: float, parts: float, diverged: float
-    ) -> None:
-        """Keep the residuals alike, each relative to its own scale (Wohlberg 2017)."""
+    def _balance(self, travelled: float, diverged: float) -> None:
+        """Compare the residuals' totals over a period, which are how far u and z have moved.
+
+        Both are in the rows' own units, so no choice of units changes the outcome.
+        """
         self._age += 1
         if diverged:  # the penalty is too weak to make up for a cost that curves downward
             self._scale(_LARGEST_CHANGE)
-        if self._age < self._wait:
+        if self._age < self._period:
             return
-        weights, alpha = self.rows.weights, self._relaxation
-        cross = 2 * float((weights * total_gaps * fall).sum())
-        falls = _square(weights * self.rows.movers, fall)
-        primal = falls / alpha**2
-        dual = max(alpha**2 * gaps + alpha * cross + falls, 0)
-        scale = _square(weights * self.rows.movers, self._u)
-        if dual * parts == 0 and primal * scale == 0:
+        weights = self.rows.weights * self.rows.movers
+        primal, dual = math.sqrt(_square(weights, self._u - self._earlier_u)), math.sqrt(travelled)
+        self._earlier_u, self._earlier_z = self._u, self._z
+        self._age, self._period = 0, self._period * _PERIOD_GROWTH
+        low, high = _BALANCED
+        if low * dual <= primal <= high * dual or (
+            primal == 0 and self.rho < _IDLE * self._first_rho
+        ):
             return
-        ratio = math.sqrt(primal * scale / (dual * parts)) if dual * parts else math.inf
-        if not 1 / _IMBALANCE <= ratio <= _IMBALANCE:
-            self._scale(min(max(math.sqrt(ratio), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE))
-            self._wait *= _PATIENCE
+        factor = math.sqrt(primal / (dual * math.sqrt(low * high))) if dual else math.inf
+        self._scale(min(max(factor, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE))
 
     def _scale(self, factor: float) -> None:
-        rho = min(max(self.rho * factor, _RHO_RANGE[0]), _RHO_RANGE[1])
-        self._u, self.rho, self._age = self._u * (self.rho / rho), rho, 0
+        lowest, highest = (each * self._first_rho for each in _RHO_RANGE)
+        old, self.rho = self.rho, min(max(self.rho * factor, lowest), highest)
+        self._u, self._earlier_u = self._u * (old / self.rho), self._earlier_u * (old / self.rho)
 
 
 def _square(weights: Floats, vector: Floats) -> float:

@@ -6,6 +6,7 @@ down likewise. So the test takes no rounds of its own, and its verdicts are `lag
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ccocoa._kernels.comm.messenger import TreeNode, out_of_step
@@ -13,23 +14,27 @@ from ccocoa._kernels.comm.messenger import TreeNode, out_of_step
 GO_ON, CONVERGED, HOPELESS = range(3)
 
 _ABSOLUTE = 1e-3  # of the tolerance: for residuals whose own scale is 0
+_GAP = 100  # tolerances: the estimate of the gap takes a variable to be wrong by its whole size
 
 
 class Report(NamedTuple):
-    """What some agents know of one plan. The first four are as in `Residuals`."""
+    """What some agents know of one plan. `Residuals` explains most fields."""
 
     primal: float = 0.0
     dual: float = 0.0
     parts: float = 0.0
     multipliers: float = 0.0
+    gap: float = 0.0
+    cost: float = 0.0  # of the agents' own, each without its sign
     # The largest of each:
+    worst_row: float = 0.0
     violation: float = 0.0
     slope: float = 0.0  # of a cost at the start
     trouble: float = 1.0  # 1 if a subproblem was not solved, and 2 if it cannot be
 
-    def merged(self, other: "list[float]") -> "Report":
-        sums = (own + more for own, more in zip(self[:4], other[:4], strict=True))
-        return Report(*sums, *map(max, self[4:], other[4:]))
+    def merged(self, other: Sequence[float]) -> "Report":
+        sums = (own + more for own, more in zip(self[:6], other[:6], strict=True))
+        return Report(*sums, *map(max, self[6:], other[6:]))
 
 
 class Verdict(NamedTuple):
@@ -76,9 +81,13 @@ class StoppingTest:
         if report.trouble:
             return HOPELESS if report.trouble > 1 else GO_ON
         primal, dual, parts, multipliers = (math.sqrt(abs(each)) for each in report[:4])
+        floor = _ABSOLUTE * min(report.slope or 1, 1)
         is_optimal = (
             report.violation <= self._feasibility
+            # The norms overlook a row whose units are far smaller or larger than the others'.
+            and report.worst_row <= math.sqrt(self._tolerance)
+            and report.gap <= _GAP * self._tolerance * (report.cost + floor)
             and primal <= self._tolerance * (parts + _ABSOLUTE)
-            and dual <= self._tolerance * (multipliers + _ABSOLUTE * min(report.slope or 1, 1))
+            and dual <= self._tolerance * (multipliers + floor)
         )
         return CONVERGED if is_optimal else GO_ON

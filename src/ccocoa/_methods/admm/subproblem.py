@@ -22,7 +22,9 @@ class Subproblem:
     def __init__(
         self, division: Division, start: Floats, is_own: Floats, tolerance: float, monitor: Monitor
     ) -> None:
-        self._part = part = Part(division.subproblem())
+        piece = division.subproblem()
+        self._part = part = Part(piece)
+        self._quadratics = Part(piece).graph  # without the penalties
         assert part.sums is not None
         assert part.sum_terms is not None
         self._monitor, self._named = monitor, len(start)
@@ -49,10 +51,14 @@ class Subproblem:
             monitor=monitor,
         )
 
+    def cost(self) -> float:
+        formulas = 0.0 if self._part.is_quadratic else self._part.general_factors.cost(self.x)
+        return self._quadratics.cost(self.x) + formulas
+
     def steepest_slope(self) -> float:
-        """Of the cost, before any penalty is added. It is 0 if that is undefined."""
+        """Of the cost, where that is defined."""
         slopes = np.zeros(len(self.x))
-        self._part.graph.gradient(self.x, slopes)
+        self._quadratics.gradient(self.x, slopes)
         if not self._part.is_quadratic:
             self._part.general_factors.add_gradient(self.x, slopes)
         return float(np.abs(slopes[np.isfinite(slopes)]).max(initial=0))
