@@ -41,7 +41,10 @@ cdef Ending minimise(Iterate* it, bint is_near) noexcept nogil:
     centre_duals(it)
     if settings.is_plain:
         start_plainly(it)
-    if nlp.traits.has_curved_rows and not it.has_multipliers:
+    # A poor estimate bends the Hessian for many steps, so none is made where bounds curve it.
+    if nlp.traits.has_curved_rows and not it.has_multipliers and (
+        is_near or settings.is_plain or it.bound_count < it.variable_count
+    ):
         estimate_multipliers(it)
     if is_near:
         load_duals(it, settings.near_margin)
