@@ -27,6 +27,8 @@ go, and to weigh the trial. Without bounds the last two are one.
 """
 
 from libc.math cimport INFINITY, fabs
+from libc.stdio cimport printf
+from libc.stdlib cimport getenv
 from libc.string cimport memset
 
 from ccocoa._kernels.graph cimport clamp
@@ -36,7 +38,9 @@ from ccocoa._kernels.ipm.iterate cimport (
 )
 from ccocoa._kernels.ipm.kinks cimport narrow_kinks
 from ccocoa._kernels.ipm.line_search cimport Filter, reset_filter, search_along_step
-from ccocoa._kernels.ipm.newton cimport NOTHING, THE_TRIAL, analyse_step, find_direction
+from ccocoa._kernels.ipm.newton cimport (
+    NOTHING, THE_RESIDUALS, THE_TRIAL, Weighing, analyse_step, find_direction,
+)
 from ccocoa._kernels.ipm.nlp cimport Nlp, differentiate, evaluate_at, is_running
 from ccocoa._kernels.ipm.plain cimport plain_barrier
 from ccocoa._kernels.ipm.scaling cimport measure_units
@@ -56,6 +60,7 @@ cdef double STALE_DAMPING = 1e8  # the need for more shows that the units are ou
 
 cdef struct Progress:
     Filter memory
+    Weighing weighing  # that the next analysis must catch up on
     Lengths lengths  # of the last step
     int backtracks
     int short_steps
@@ -76,7 +81,8 @@ cdef Ending follow_barrier(Iterate* it, double goal) noexcept nogil:
             break
         if is_unbounded:
             try_step(it, 1)
-        analyse_step(it, THE_TRIAL if is_unbounded else NOTHING)
+        analyse_step(it, THE_TRIAL if is_unbounded else progress.weighing)
+        progress.weighing = NOTHING
         note_if_best(it)
         if has_converged(it, &progress):
             evaluate_at(&it.nlp, it.point)
@@ -227,6 +233,9 @@ cdef void tighten(Iterate* it, Progress* progress) noexcept nogil:
         if it.barrier != barrier or nlp.batch.width != width:
             it.idle_steps = 0
         measure_units(it, False)
+        if it.row_count > 0 and it.bound_count == 0:  # trials are judged with the new weights
+            reevaluate(it)
+        progress.weighing = THE_RESIDUALS if it.row_count > 0 else NOTHING
         reset_filter(it, &progress.memory)
     for p in range(nlp.size):
         central = it.barrier * it.lower_inverse[p]

@@ -5,6 +5,7 @@ from ccocoa._kernels.ipm.kkt.interface cimport Solution
 cdef enum Weighing:  # what else is weighed in the trip that analyses a step
     NOTHING
     THE_TRIAL
+    THE_RESIDUALS  # of the point, after their weights have changed
     THE_POINT  # which was accepted without that
 
 

@@ -205,16 +205,20 @@ cdef void analyse_step(Iterate* it, Weighing weighs) noexcept nogil:
     for p in range(it.nlp.variables):
         it.target[p] = 0 if it.is_dropped[p] else it.target[p]
     vectors[0] = measured(it.target, VARIABLES | ROWS, it.unit)
-    if weighs != NOTHING:
+    cdef bint has_merit = weighs == THE_POINT or weighs == THE_TRIAL
+    if has_merit:
         share_merit(it, weighs == THE_TRIAL, vectors + 1)
+    else:
+        vectors[1] = measured(it.residual, ROWS, it.weight)
     agree(
         coupling, &totals, 4 + sizeof(StepSums) // sizeof(double),
-        sizeof(StepMaxima) // sizeof(double), vectors, 1 if weighs == NOTHING else 3,
+        sizeof(StepMaxima) // sizeof(double), vectors, 1 + (weighs != NOTHING) + has_merit,
     )
     it.analysis = Analysis(
         sums=totals.sums, most=totals.most, reduction=fabs(totals.sums.along) + totals.sums.across,
         stationarity=vectors[0].norms.largest,
     )
-    if weighs != NOTHING:
+    if has_merit:
         memcpy(merit, totals.merit, sizeof(totals.merit))
+    if weighs != NOTHING:
         merit.residuals = vectors[1].norms
