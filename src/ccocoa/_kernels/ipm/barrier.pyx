@@ -27,8 +27,6 @@ go, and to weigh the trial. Without bounds the last two are one.
 """
 
 from libc.math cimport INFINITY, fabs
-from libc.stdio cimport printf
-from libc.stdlib cimport getenv
 from libc.string cimport memset
 
 from ccocoa._kernels.graph cimport clamp
@@ -44,12 +42,14 @@ from ccocoa._kernels.ipm.newton cimport (
 from ccocoa._kernels.ipm.nlp cimport Nlp, differentiate, evaluate_at, is_running
 from ccocoa._kernels.ipm.plain cimport plain_barrier
 from ccocoa._kernels.ipm.scaling cimport measure_units
+from ccocoa._kernels.ipm.start cimport estimate_multipliers
 from ccocoa._kernels.ipm.termination cimport is_diverging, is_optimal, note_if_best, wanted_accuracy
 from ccocoa._kernels.monitor cimport should_stop
 
 cdef enum:
     PLAIN_STEPS = 4  # of Gauss-Newton, after the exact Hessian was found to curve downward
 
+cdef double RUNAWAY = 100  # times the stationarity error that multipliers of 0 would leave
 cdef double NARROWING = 0.2  # of the kinks at once; more leaves their dual estimates behind
 cdef double SLOW_GAIN = 0.05  # of a sum of squares: below it, Gauss-Newton needs the exact Hessian
 cdef double DUAL_RANGE = 1e10  # by which a dual may differ from what the barrier's weight implies
@@ -207,6 +207,13 @@ cdef bint is_centred(const Iterate* it, const Progress* progress) noexcept nogil
     )
 
 
+cdef bint have_run_away(const Iterate* it) noexcept nogil:
+    """Damping inflates the multipliers, and they in turn call for more damping."""
+    return it.row_count > 0 and not is_restoring(it) and it.damping > 1 and (
+        it.analysis.stationarity > RUNAWAY * max(it.analysis.most.force, it.cost_unit)
+    )
+
+
 cdef void tighten(Iterate* it, Progress* progress) noexcept nogil:
     """Lower the barrier and the kinks' width if it is time, and get ready for the next step."""
     cdef Nlp* nlp = &it.nlp
@@ -224,6 +231,11 @@ cdef void tighten(Iterate* it, Progress* progress) noexcept nogil:
             it.barrier = max(factor * barrier, least)
         if nlp.traits.has_kinks:
             progress.kink_error = narrow_kinks(it, NARROWING)
+    if have_run_away(it):
+        memset(it.multiplier + nlp.variables, 0, (nlp.size - nlp.variables) * sizeof(double))
+        differentiate(nlp, it.multiplier)
+        estimate_multipliers(it)
+        it.last_damping = it.least_damping = 0
     differentiate(nlp, it.multiplier)
     if is_plain and it.bound_count > 0:
         it.barrier = plain_barrier(it, least)

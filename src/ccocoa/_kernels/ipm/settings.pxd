@@ -81,3 +81,13 @@ cdef inline void be_cautious(Settings* settings) noexcept nogil:
 
 cdef inline void be_plain(Settings* settings) noexcept nogil:
     settings.is_plain, settings.longest_step, settings.drift = True, 1e300, 1e-5
+
+
+cdef inline void loosen(Settings* settings, double tolerance) noexcept nogil:
+    """A tolerance of 1e-6 changes nothing, and from 1e-3 on the cost is wanted to 1e-4."""
+    cdef double factor = min(max(tolerance / 1e-6, 1.0), 1e3)
+    settings.precision *= factor * factor
+    settings.least_precision = max(settings.least_precision, settings.precision)
+    settings.stationarity *= factor
+    settings.feasibility *= factor
+    settings.acceptable = max(settings.acceptable / factor, 10.0)

@@ -22,7 +22,7 @@ from ccocoa._kernels.ipm.presolve cimport (
     Reductions, create_reductions, postsolve, presolve, set_bounds,
 )
 from ccocoa._kernels.ipm.restoration cimport largest_violation, minimise, restore, violate_least
-from ccocoa._kernels.ipm.settings cimport be_cautious, be_plain, default_settings
+from ccocoa._kernels.ipm.settings cimport Settings, be_cautious, be_plain, default_settings, loosen
 from ccocoa._kernels.ipm.start cimport enter_interior
 
 cdef enum:
@@ -42,6 +42,14 @@ cdef void release_solver(void* kept) noexcept nogil:
     if kept != NULL:
         release_system(&(<Workspace*>kept).iterate.system)
         release(&(<Workspace*>kept).arena)
+
+
+cdef Settings settings_for(const Nlp* nlp) noexcept nogil:
+    """Among agents every digit costs rounds, so a looser tolerance loosens optimality too."""
+    cdef Settings settings = default_settings()
+    if nlp.coupling.comm.as_agents:
+        loosen(&settings, nlp.statement.tolerance)
+    return settings
 
 
 cdef bint serves_again(Workspace* work, const uint8_t* is_free) noexcept nogil:
@@ -74,7 +82,7 @@ cdef Workspace* workspace_for(
     memset(work, 0, sizeof(Workspace))
     create_nlp(&it.nlp, statement, is_free, &work.arena)
     if not work.arena.failed and is_running(&it.nlp):
-        it.settings, work.spare = default_settings(), <double*>take(&work.arena, it.nlp.size, 8)
+        it.settings, work.spare = settings_for(&it.nlp), <double*>take(&work.arena, it.nlp.size, 8)
         create_iterate(it, &work.arena)
         create_reductions(&work.reductions, &it.nlp, &work.arena)
     if not work.arena.failed and is_running(&it.nlp):
@@ -237,7 +245,7 @@ cdef Ending persevere(Workspace* work, const double* x, Aim aim, Ending ending) 
             be_cautious(&it.settings)
         it.steps_left = most_steps(it) // 4
         ending = alternate_phases(it, is_resumed)
-    it.settings = default_settings()
+    it.settings = settings_for(&it.nlp)
     return ending
 
 
