@@ -85,7 +85,7 @@ def test_a_looser_tolerance_saves_rounds():
 
 
 def test_assignment_and_violation_show_the_best_plan_so_far():
-    problem = street(4)
+    problem = street(4, initial=6)
     agents = {name: Agent(share, "auto", seed=0) for name, share in split(problem).items()}
     flying, plans = [m for agent in agents.values() for m in agent.start()], []
     while flying:
