@@ -6,6 +6,7 @@ import threading
 
 import numpy as np
 import pytest
+from convex_problems import convex_problem, misses
 from network import Network
 from references import plain_admm
 
@@ -185,6 +186,13 @@ def test_homes_need_no_tuning_whatever_the_unit_of_cost(money):
 def test_a_crawl_under_a_bad_rho_is_not_called_finished(rho):
     result = ccocoa.solve(ring()[0], "admm", rho=rho, max_iterations=50)
     assert result.status == "iteration_limit"
+
+
+@pytest.mark.parametrize("seed", [17, 20, 124, 133])
+def test_a_crawl_in_badly_scaled_variables_is_not_called_finished(seed):
+    problem, least = convex_problem(seed)
+    result = ccocoa.solve(problem, "admm", max_iterations=150)
+    assert result.status != "finished" or not misses(result, least)
 
 
 def test_a_penalty_too_weak_for_a_product_grows():

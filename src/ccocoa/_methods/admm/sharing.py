@@ -18,10 +18,11 @@ from ccocoa._arrays import Floats, Indices
 from ccocoa._methods.admm.exchange import Route
 
 _BALANCED = 1 / 3, 3 / 4  # primal over dual residual; leaning to the primal hastens feasibility
-_FIRST_PERIOD, _PERIOD_GROWTH = 3.0, 1.15  # iterations between balancings, so that rho settles
+_FIRST_PERIOD, _PERIOD_GROWTH = 3.0, 1.15  # iterations between balancings, ever more of them
 _LARGEST_CHANGE = 10.0
 _RHO_RANGE = 1e-12, 1e12  # times its first value
 _IDLE = 1e-2  # likewise: it falls no further while no row binds, as one may yet
+_RESOLUTION = 1e-13  # of a part: a smaller move is lost in rounding, and hides a slope
 _NEGLIGIBLE = 1e-5  # of a row's largest scale so far: the least that it is measured against
 
 
@@ -99,7 +100,8 @@ class Sharing:
         self._peaks = np.maximum(self._peaks, sizes)
         scales = np.maximum(sizes, _NEGLIGIBLE * self._peaks)
         worst = np.divide(terms[:2], scales, out=scales, where=scales > 0).max()
-        gap = (rows.weights * (terms[0] * terms[3] + terms[1] * terms[2])).sum()
+        slopes = np.maximum(terms[1], _RESOLUTION * self.rho * rows.can_move * terms[2])
+        gap = (rows.weights * (terms[0] * terms[3] + slopes * terms[2])).sum()
         squares = (rows.weights * terms * terms).sum(axis=1)
         own = Residuals._make(np.append(squares, [gap, worst]).tolist())
         if self._adapts:
