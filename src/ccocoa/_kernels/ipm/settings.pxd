@@ -52,7 +52,7 @@ cdef inline Settings default_settings() noexcept nogil:
     """Those of the line search are Wächter and Biegler's (2006)."""
     return Settings(
         precision=1e-10, precision_per_variable=1e-12, least_precision=1e-7,
-        precision_at_kinks=3e-9,
+        precision_at_kinks=1e-9,
         stationarity=1e-7, stationarity_at_kinks=1e-4, feasibility=1e-8, acceptable=1e3,
         flatness=4e-15, ray_precision=1e-9,
         far_margin=1e-2, near_margin=1e-4, far_barrier=0.1, near_barrier=1e-5,

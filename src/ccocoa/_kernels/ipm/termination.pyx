@@ -39,6 +39,14 @@ cdef double wanted_accuracy(const Iterate* it) noexcept nogil:
     return cost + least * min(it.first_slope_unit, 1.0)
 
 
+cdef bint is_lost_in_rounding(const Iterate* it) noexcept nogil:
+    """Along a kink's flat side a point can drift until its terms are huge and only cancel."""
+    cdef double first = fabs(it.first_cost) + it.first_slope_unit * it.variable_count
+    return it.nlp.traits.has_kinks and not is_restoring(it) and (
+        it.merit.magnitude > max(1e3 * fabs(it.merit.cost), 1e9 * first)
+    )
+
+
 cdef bint is_optimal(const Iterate* it, double looseness) noexcept nogil:
     cdef bint is_idle = it.idle_steps >= 2 * it.settings.patience
     cdef const Analysis* analysis = &it.analysis
@@ -65,6 +73,7 @@ cdef bint is_optimal(const Iterate* it, double looseness) noexcept nogil:
     return (
         (analysis.stationarity <= looseness * stationarity * force or is_at_rounding)
         and it.merit.magnitude < 1e130  # beyond that, derivatives are not believed
+        and not is_lost_in_rounding(it)
         and analysis.sums.gap + it.barrier * analysis.sums.drift <= accuracy
         and fabs(analysis.sums.along) <= accuracy
         and analysis.sums.across <= it.settings.acceptable * wanted_accuracy(it)
