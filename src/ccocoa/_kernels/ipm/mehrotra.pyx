@@ -5,14 +5,16 @@ step that is taken. Each takes one trip to solve and one to analyse.
 """
 
 from libc.math cimport fabs, pow
+from libc.stdio cimport printf
+from libc.stdlib cimport getenv
 from libc.string cimport memset
 
 from ccocoa._kernels.graph cimport clamp
 from ccocoa._kernels.ipm.coupling cimport Coupling, agree, share_of
 from ccocoa._kernels.ipm.farkas cimport proves_infeasible
 from ccocoa._kernels.ipm.iterate cimport (
-    BLOCKED, CONVERGED, DISPROVED, DIVERGED, UNFINISHED, Lengths, accept_trial, centre_duals,
-    measure_gaps, try_step,
+    BLOCKED, CONVERGED, DISPROVED, DIVERGED, RESTORED, UNFINISHED, Lengths, accept_trial,
+    centre_duals, is_restoring, measure_gaps, objective, try_step,
 )
 from ccocoa._kernels.ipm.kkt.interface cimport INDEFINITE, SOLVED
 from ccocoa._kernels.ipm.kkt.system cimport take_care
@@ -27,6 +29,7 @@ from ccocoa._kernels.monitor cimport should_stop
 
 cdef enum:
     MOST_WIDENINGS = 3
+    MOST_PASSES = 3
     RELIEF_STEPS = 3  # after so many inexact steps, the regularisation is about as low as it gets
 
 cdef double TO_BOUNDARY = 0.995
@@ -42,6 +45,7 @@ cdef double NEARLY_FEASIBLE = 1e-7  # a residual, in its row's unit
 cdef struct Progress:
     int short_steps, idle_steps, inexact_steps, widenings
     double pull
+    double travel  # the longest step that was taken, in units
     # By how much removing the residuals may yet change the cost. The predictor cannot tell, since
     # shared rows are added up in the same trip that analyses it.
     double debt
@@ -185,7 +189,7 @@ cdef void adapt_system(Iterate* it, const Progress* progress, double length) noe
 
 
 cdef Ending take_steps(Iterate* it, bint is_near) noexcept nogil:
-    cdef Progress progress = Progress(0, 0, 0, 0, PULL, 0)
+    cdef Progress progress = Progress(0, 0, 0, 0, PULL, 0, 0)
     cdef Lengths lengths
     cdef double length
     cdef bint is_hot = it.has_multipliers
@@ -219,7 +223,7 @@ cdef Ending take_steps(Iterate* it, bint is_near) noexcept nogil:
         if is_diverging(it):
             return DIVERGED
         if has_converged(it, &progress, length):
-            return CONVERGED
+            return CONVERGED if progress.travel < LONG_STEP else RESTORED
         if proves_infeasible(it):
             return DISPROVED
         if max(progress.short_steps, progress.idle_steps) >= it.settings.patience or not (
@@ -227,11 +231,18 @@ cdef Ending take_steps(Iterate* it, bint is_near) noexcept nogil:
         ):
             break
         adapt_system(it, &progress, length)
+        progress.travel = max(progress.travel, lengths.primal * it.analysis.most.length)
         move(it, lengths)
     return BLOCKED if it.steps_left > 0 and is_running(&it.nlp) else UNFINISHED
 
 
 cdef Ending predict_and_correct(Iterate* it, bint is_near) noexcept nogil:
-    cdef Ending ending = take_steps(it, is_near) if begin(it, is_near) else BLOCKED
+    """A point far from where the units were measured is judged again, in units of its own."""
+    cdef Ending ending = RESTORED
+    for _ in range(MOST_PASSES):
+        ending = take_steps(it, is_near) if begin(it, is_near) else BLOCKED
+        if ending != RESTORED:
+            break
+        ending, is_near, it.has_multipliers = BLOCKED, True, False
     it.system.kkt.tolerance = 0
     return ending

@@ -24,6 +24,7 @@ from ccocoa._kernels.ipm.presolve cimport (
 from ccocoa._kernels.ipm.restoration cimport largest_violation, minimise, restore, violate_least
 from ccocoa._kernels.ipm.settings cimport Settings, be_cautious, be_plain, default_settings, loosen
 from ccocoa._kernels.ipm.start cimport enter_interior
+from ccocoa._kernels.ipm.termination cimport wanted_accuracy
 
 cdef enum:
     MOST_PLAIN_STEPS = 500  # since such a descent is only a second opinion
@@ -191,6 +192,13 @@ cdef const double* snapped(Iterate* it) noexcept nogil:
     return it.trial
 
 
+cdef bint is_best_safer(const Iterate* it) noexcept nogil:
+    """Far out on a face of minima, rounding alone can break a row that an earlier point met."""
+    return it.analysis.most.violation > 0.5 * it.nlp.statement.tolerance and (
+        it.best_cost <= it.merit.cost + wanted_accuracy(it)
+    )
+
+
 cdef void set_prices(Workspace* work, double* prices) noexcept nogil:
     """A row that does not bind has none, and nor has one in which nothing can move."""
     cdef Iterate* it = &work.iterate
@@ -300,7 +308,7 @@ cdef Ending find_minimum(Statement statement, void** kept, double* x, Aim aim) n
     if ending == CONVERGED:
         if aim.prices != NULL:
             set_prices(work, aim.prices)
-        copy_out(it, snapped(it), x)
+        copy_out(it, it.best if is_best_safer(it) else snapped(it), x)
         return ending
     if it.best_cost < INFINITY:
         copy_out(it, it.best, x)

@@ -17,6 +17,7 @@ from ccocoa._kernels.ipm.settings cimport Settings
 from ccocoa._kernels.sparse.matrix cimport Matrix
 
 cdef double LONG_STEP = 1e3  # units; a shorter step is not worth checking for a ray
+cdef double ASTRAY = 1e6  # a residual, in units, beside which rounding may hide a violation
 cdef double STRAY = 1e-9  # of the longest entry of a step: a smaller one is no part of its ray
 
 
@@ -59,6 +60,10 @@ cdef bint is_optimal(const Iterate* it, double looseness) noexcept nogil:
         force = max(force, it.merit.magnitude / it.variable_count)
     elif not is_restoring(it):
         force = max(force, it.cost_unit)
+    if not (it.nlp.traits.has_sources or is_restoring(it)) and wanted_accuracy(it) > 1e-4 * max(
+        fabs(it.merit.cost), fabs(it.first_cost), it.first_slope_unit * it.variable_count
+    ):
+        return False  # a quadratic's terms have grown until their rounding hides any slope
     if not is_restoring(it):
         force = max(force, min(it.first_slope_unit, 1.0))
         if not (analysis.most.excess <= 1 or (
@@ -145,13 +150,15 @@ cdef bint is_diverging(Iterate* it) noexcept nogil:
         return True
     if not (most.runaway > endless() or it.merit.cost < -1e150):
         return False
-    return it.merit.cost < it.first_cost and most.violation <= max(
+    return it.merit.cost < it.first_cost - 1e-10 * it.merit.magnitude and most.violation <= max(
         it.nlp.statement.tolerance, 1e-13 * min(most.runaway, it.first_cost - it.merit.cost)
     )
 
 
 cdef void note_if_best(Iterate* it) noexcept nogil:
     cdef double violation = it.analysis.most.violation
+    if it.merit.residuals.largest > ASTRAY:
+        return
     if violation <= 0.5 * it.nlp.statement.tolerance and not is_restoring(it):
         if not it.merit.cost < it.best_cost:
             return
