@@ -40,13 +40,13 @@ def csail(data):
 
 
 CASES = {
-    "homes": Case("10 homes on a feeder", lambda _: jobs.community(10), 200, 1500, -2),
+    "homes": Case("10 homes on a feeder", lambda _: jobs.community(10), 200, 1500, -1.5),
     "regression": Case("Regression at 6 sites", lambda _: jobs.regression(6, 5), 150, 1500, 1),
     "charging100": Case("Charging 100 vehicles", lambda _: jobs.charging(100), 300, 600, -2),
     "charging1000": Case("Charging 1,000 vehicles", lambda _: jobs.charging(1000), 400, 400, -2),
-    "areas118": Case("AC flow, 118 buses, 4 areas", grid(118), 300, 1000, 4, agents=4),
-    "areas300": Case("AC flow, 300 buses, 4 areas", grid(300), 500, 1000, 4, agents=4),
-    "buses118": Case("AC flow, 118 buses as agents", grid(118), 2000, 2000, 4),
+    "areas118": Case("AC flow, 118 buses, 4 areas", grid(118), 300, 1000, 6, agents=4),
+    "areas300": Case("AC flow, 300 buses, 4 areas", grid(300), 500, 1000, 6, agents=4),
+    "buses118": Case("AC flow, 118 buses as agents", grid(118), 2000, 2000, 6),
     "robots": Case("CSAIL pose graph, 4 robots", csail, 300, 1000, 1),
 }
 
