@@ -97,7 +97,8 @@ def tune_admm(trial, limit, power):
 
     def rank(power):
         if power not in tried:
-            rounds = min([limit, *(2 * trial.rank(each)[0] for each in tried.values())])
+            soonest = min([limit, *(trial.rank(each)[0] for each in tried.values())])
+            rounds = min(limit, soonest * 5 // 4)  # a run that is later has lost
             tried[power] = trial.run("admm", rho=10.0**power, max_rounds=rounds).history
         return trial.rank(tried[power])
 
@@ -129,7 +130,7 @@ def updates(homes=10):
 
 
 def rounded(number):
-    return f"{float(f'{number:.1g}'):,g}"
+    return f"{float(f'{number:.1g}'):,g}".replace("e+0", "e")
 
 
 def megabytes(count):
