@@ -22,16 +22,18 @@ cdef Iteration minres(
     cdef double* product = scratch + 4 * size
     cdef double* basis = scratch + 5 * size
     cdef double* inverse = scratch + 6 * size
+    cdef double* preconditioned = scratch + 7 * size
     memset(x, 0, size * sizeof(double))
     memset(scratch, 0, 3 * size * sizeof(double))
     memcpy(current, b, size * sizeof(double))
 
     cdef double squares = 0
-    for i in range(size):
-        inverse[i] = 1 / weights[i]
-        squares += b[i] * inverse[i] * b[i]
-    if spread != NULL:
-        squares = spread.dot(spread.context, b, b, inverse)
+    if spread == NULL:
+        for i in range(size):
+            inverse[i] = 1 / weights[i]
+            squares += b[i] * inverse[i] * b[i]
+    else:
+        squares = spread.precondition(spread.context, b, preconditioned)
     cdef double beta = sqrt(squares), residual = beta, goal = tolerance * beta
     if not 0 < beta < INFINITY:
         outcome.converged = beta == 0
@@ -43,21 +45,21 @@ cdef Iteration minres(
     while outcome.steps < most_steps:
         outcome.steps += 1
         scale = 1 / beta
-        for i in range(size):
-            basis[i] = current[i] * inverse[i] * scale
         if spread == NULL:
+            for i in range(size):
+                basis[i] = current[i] * inverse[i] * scale
             multiply(matrix, basis, product)
+            alpha = 0
+            for i in range(size):
+                entry = product[i] - back * previous[i]
+                if shift != NULL:
+                    entry += shift[i] * basis[i]
+                product[i] = entry
+                alpha += entry * basis[i]
         else:
-            spread.multiply(spread.context, basis, product)
-        alpha = 0
-        for i in range(size):
-            entry = product[i] - back * previous[i]
-            if shift != NULL:
-                entry += shift[i] * basis[i]
-            product[i] = entry
-            alpha += entry * basis[i]
-        if spread != NULL:
-            alpha = spread.dot(spread.context, product, basis, NULL)
+            for i in range(size):
+                basis[i] = preconditioned[i] * scale
+            alpha = spread.multiply(spread.context, basis, back, previous, product)
 
         if needs_positive:
             # The pivots of the Lanczos matrix are all positive just when it is positive definite.
@@ -67,12 +69,15 @@ cdef Iteration minres(
                 break
 
         squares, scale = 0, alpha / beta
-        for i in range(size):
-            entry = product[i] - scale * current[i]
-            previous[i] = entry
-            squares += entry * inverse[i] * entry
-        if spread != NULL:
-            squares = spread.dot(spread.context, previous, previous, inverse)
+        if spread == NULL:
+            for i in range(size):
+                entry = product[i] - scale * current[i]
+                previous[i] = entry
+                squares += entry * inverse[i] * entry
+        else:
+            for i in range(size):
+                previous[i] = product[i] - scale * current[i]
+            squares = spread.precondition(spread.context, previous, preconditioned)
         previous, current = current, previous
         next_beta = sqrt(squares)
         back, beta = next_beta / beta, next_beta
