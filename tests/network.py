@@ -9,7 +9,7 @@ from ccocoa.distributed import Agent, split
 class Network:
     def __init__(self, problem, method, seed, **options):
         self.settings = {"method": method, "seed": seed, **options}
-        self.agents, self.flying, self.sent = {}, [], 0
+        self.agents, self.flying, self.sent, self.bytes = {}, [], 0, 0
         self.rng = random.Random(seed)
         for share in split(problem).values():
             self.join(share)
@@ -21,6 +21,7 @@ class Network:
     def post(self, sender, outgoing):
         self.flying += [(sender, *each) for each in outgoing]
         self.sent += len(outgoing)
+        self.bytes += sum(len(data) for _, data in outgoing)
 
     def deliver(self, most=None):
         flying, count = self.flying, 0

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ccocoa._arrays import Floats
+from ccocoa._kernels.comm.wire import size_in_bytes
 from ccocoa._methods.base import FEASIBILITY_TOLERANCE, Outcome
 from ccocoa._model.answers import value_of
 from ccocoa._model.model import Model
@@ -65,7 +66,8 @@ class Result:
     If `counts_are_exact`, real agents would send exactly `messages`. Otherwise all the counts are
     estimates, and agents may need many times more; `auto` is exact only with `as_agents=True`.
     `message_counts` and `message_sizes` are totals by kind of message; a size is how many numbers
-    were carried. `rounds` is the length of the longest chain of messages that wait for one another.
+    were carried, or with `as_agents=True` how many words of eight bytes. `rounds` is the length of
+    the longest chain of messages that wait for one another.
     `seconds` is the time that the solve took, and `method` and `seed` reproduce it. `steps` says
     what ran, in order; methods other than `auto` have one.
 
@@ -101,6 +103,12 @@ class Result:
 
     def __post_init__(self, _variables: Variables | None) -> None:
         self.__dict__["_variables"] = _variables
+
+    @property
+    def message_bytes(self) -> int | None:
+        """The size of all messages on the wire, with headers; None if their sizes are not known."""
+        words = numbers_carried(self)
+        return None if words is None else size_in_bytes(self.messages, words)
 
     def __getitem__(self, key: Any) -> Any:
         """Return the value of a variable, an expression or an array of them, or of a name."""

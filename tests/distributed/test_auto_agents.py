@@ -24,7 +24,7 @@ def compare(problem, seed, **options):
     expected = ccocoa.solve(problem, seed=seed, elimination=False, **options)
     assert network.assignment == expected.assignment
     assert network.counts == expected.message_counts
-    assert network.sent == expected.messages
+    assert (network.sent, network.bytes) == (expected.messages, expected.message_bytes)
     return network, expected
 
 
@@ -224,11 +224,6 @@ def test_bad_messages_change_nothing():
 
 
 def test_what_agents_decline():
-    problem = Problem()
-    x, y = problem.add_variable("x", 0, 1), problem.add_variable("y", 0, 1)
-    problem.add_constraint(np.sin(x * y), owner=x)
-    with pytest.raises(ccocoa.UnsuitableMethodError, match="have an owner"):
-        Agent(split(problem)["x"], "auto", seed=0)
     share = split(charging([0, 1]))[0]
     with pytest.raises(ccocoa.UnsuitableMethodError, match="requirements are not supported"):
         Agent(share, "ccocoa", seed=0)

@@ -94,7 +94,8 @@ def connected(messenger, monitor):
         "sum_agents": np.ones(2, np.int32),
         "sum_numbers": np.ones(2, np.int32),
     }
-    link = AgentEndpoint(is_ghost=flags, sum_groups=[], monitor=monitor, **by_sum)
+    border = {"hosts": np.zeros(2, np.int32), "links": np.empty((0, 2), np.int32)}
+    link = AgentEndpoint(is_ghost=flags, sum_groups=[], monitor=monitor, **by_sum, **border)
     link.connect(messenger, None)
     return link
 

@@ -1,6 +1,7 @@
 from libc.stdint cimport int32_t, int64_t
 
 from ccocoa._kernels.arena cimport Arena
+from ccocoa._kernels.exact cimport ExactSum
 from ccocoa._kernels.graph cimport CompiledGraph, Graph
 from ccocoa._kernels.monitor cimport Watch
 from ccocoa._kernels.programs cimport BATCH, SPLAT, Interpreter, Program, Register
@@ -113,6 +114,9 @@ cdef void add_costs(
 cdef double total_cost(
     Evaluator* evaluator, const double* x, double* gradient, double* costs, double* portions
 ) noexcept nogil
+
+# This part's terms of that cost, one by one.
+cdef ExactSum own_cost(Evaluator* evaluator, const double* x) noexcept nogil
 
 # Count the other agents that hold private costs of variable i, and set `arguments` to how many
 # arguments those costs have. `scratch` has an entry for every variable.

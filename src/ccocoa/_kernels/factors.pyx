@@ -7,11 +7,11 @@ from libc.math cimport INFINITY, NAN, fabs, isnan
 from libc.string cimport memcpy
 
 from ccocoa._kernels.arena cimport new_arena, release, take, take_zeroed
+from ccocoa._kernels.comm.network cimport Network, finish_sum_over, is_ghost
 from ccocoa._kernels.differences cimport difference_step
 from ccocoa._kernels.exact cimport ExactSum, add_term, clear_sum, finish_sum
 from ccocoa._kernels.graph cimport are_remote, index_in_domain, is_finite_variable, value_count
 from ccocoa._kernels.monitor cimport RUNNING, STOPPED, Monitor, should_stop, should_stop_after
-from ccocoa._kernels.comm.network cimport finish_sum_over, is_ghost
 from ccocoa._kernels.platform cimport seconds
 from ccocoa._kernels.programs cimport BATCH, SPLAT, Instruction, lane_of
 

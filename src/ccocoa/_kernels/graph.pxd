@@ -2,6 +2,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from ccocoa._kernels.arena cimport Arena
 from ccocoa._kernels.comm.network cimport Network
+from ccocoa._kernels.exact cimport ExactSum
 from ccocoa._kernels.platform cimport prefetch
 
 
@@ -83,6 +84,9 @@ cdef Py_ssize_t first_overflow(const Graph* graph) noexcept nogil
 
 # Return the cost as it is minimised.
 cdef double quadratic_cost(const Graph* graph, const double* x, int threads) noexcept nogil
+
+# This part's terms of it, without the constant.
+cdef ExactSum own_quadratic_cost(const Graph* graph, const double* x, int threads) noexcept nogil
 
 
 cdef inline Py_ssize_t degree(const Graph* graph, Py_ssize_t i) noexcept nogil:

@@ -5,10 +5,10 @@ from libc.stdlib cimport qsort
 from libc.string cimport memset
 
 from ccocoa._kernels.arena cimport new_arena, release, take, take_zeroed
+from ccocoa._kernels.comm.network cimport finish_sum_over, is_ghost, sum_over
 from ccocoa._kernels.exact cimport ExactSum, add_sum, add_term, clear_sum, finish_sum
 from ccocoa._kernels.machine cimport parallel_for
 from ccocoa._kernels.magnitudes cimport are_moderate
-from ccocoa._kernels.comm.network cimport finish_sum_over, is_ghost, sum_over
 from ccocoa._kernels.platform cimport prefetch
 
 import numpy as np
@@ -96,7 +96,7 @@ cdef void sum_cost_part(
             add_term(job.parts + worker, slope * x[i])
 
 
-cdef double quadratic_cost(const Graph* graph, const double* x, int threads) noexcept nogil:
+cdef ExactSum own_quadratic_cost(const Graph* graph, const double* x, int threads) noexcept nogil:
     cdef CostSum job
     cdef int part
     job.graph, job.x, threads = graph, x, min(threads, <int>MOST_COST_THREADS)
@@ -105,7 +105,12 @@ cdef double quadratic_cost(const Graph* graph, const double* x, int threads) noe
     parallel_for(sum_cost_part, &job, graph.size, COST_GRAIN, threads)
     for part in range(1, threads):
         add_sum(job.parts, job.parts + part)
-    return graph.constant + finish_sum_over(graph.network, job.parts)
+    return job.parts[0]
+
+
+cdef double quadratic_cost(const Graph* graph, const double* x, int threads) noexcept nogil:
+    cdef ExactSum total = own_quadratic_cost(graph, x, threads)
+    return graph.constant + finish_sum_over(graph.network, &total)
 
 
 INTEGER_TRAIT, PERIODIC_TRAIT, ENDLESS = INTEGER, PERIODIC, endless()

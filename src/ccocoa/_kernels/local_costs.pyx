@@ -4,9 +4,9 @@ from libc.math cimport fabs
 from libc.string cimport memset
 
 from ccocoa._kernels.arena cimport take, take_zeroed
-from ccocoa._kernels.factors cimport add_costs, count_owners, create_evaluator
+from ccocoa._kernels.factors cimport add_costs, count_owners, create_evaluator, owner_of
 from ccocoa._kernels.graph cimport (
-    Graph, is_finite_variable, is_fixed, value_count, values_of,
+    Graph, are_remote, is_finite_variable, is_fixed, value_count, values_of,
 )
 from ccocoa._kernels.programs cimport BATCH
 from ccocoa._kernels.values cimport bounds_of, field_at, half_width, least_of, nearest
@@ -14,6 +14,7 @@ from ccocoa._kernels.values cimport bounds_of, field_at, half_width, least_of, n
 cdef enum:
     GRID = 127  # candidates across a whole interval; with the present value they fill whole vectors
     ZOOM = 16  # candidates around the best so far
+    QUESTION_HEAD = 2  # numbers: whether derivatives are wanted, and at how many points
 
 cdef double ROUNDING = 1e-13  # a gain below this fraction of the cost may be no gain
 
@@ -41,6 +42,36 @@ cdef Responder* create_responders(
     return NULL if arena.failed else responders
 
 
+cdef inline bint is_secret(const Factors* factors, Term term, Py_ssize_t i) noexcept nogil:
+    cdef Py_ssize_t owner = owner_of(factors, term)
+    return owner >= 0 and are_remote(factors.graph, i, owner)
+
+
+cdef void note_question(Responder* responder, Term term, const Probe* probe) noexcept nogil:
+    cdef const Factors* factors = responder.evaluator.factors
+    if is_secret(factors, term, probe.first):
+        responder.asked_numbers += probe.count * factors.blocks[term.block].arity
+        responder.answered_numbers += probe.count
+        if responder.remote_owners != NULL:
+            responder.remote_owners.note(responder.remote_owners.agent, term, probe)
+
+
+cdef void ask_owners(Responder* responder, Py_ssize_t i, Py_ssize_t points) noexcept nogil:
+    responder.inquiries += responder.owners[i]
+    responder.inquired_points += responder.owners[i] * points
+    responder.asked_numbers += responder.owners[i] * QUESTION_HEAD
+    if responder.remote_owners != NULL:
+        responder.remote_owners.ask(responder.remote_owners.agent, i)
+
+
+cdef void add_term_costs(Responder* responder, Term term, const Probe* probe) noexcept nogil:
+    cdef const Owners* owners = responder.remote_owners
+    if owners != NULL and is_secret(responder.evaluator.factors, term, probe.first):
+        owners.add_answer(owners.agent, term, responder.costs)
+    else:
+        add_costs(&responder.evaluator, term, probe, 1, responder.costs)
+
+
 cdef void local_costs(
     Responder* responder, const Probe* probe, const double* fields
 ) noexcept nogil:
@@ -53,10 +84,12 @@ cdef void local_costs(
             responder.costs[k] = (square * values[k] + fields[k & (probe.replicas - 1)]) * values[k]
     else:
         memset(responder.costs, 0, probe.count * sizeof(double))
+    if responder.owners[i] > 0:
+        for t in range(factors.first_term[i], factors.first_term[i + 1]):
+            note_question(responder, factors.terms[t], probe)
+        ask_owners(responder, i, probe.count)
     for t in range(factors.first_term[i], factors.first_term[i + 1]):
-        add_costs(&responder.evaluator, factors.terms[t], probe, 1, responder.costs)
-    responder.inquiries += responder.owners[i]
-    responder.inquired_points += responder.owners[i] * probe.count
+        add_term_costs(responder, factors.terms[t], probe)
 
 
 cdef double line_search(

@@ -27,8 +27,8 @@ cdef Py_ssize_t add_in_lanes(
     return count
 
 
-cdef double total_cost(
-    Evaluator* evaluator, const double* x, double* gradient, double* costs, double* portions
+cdef ExactSum add_rows(
+    Evaluator* evaluator, const double* x, double* portions, bint may_condense
 ) noexcept nogil:
     cdef const Factors* factors = evaluator.factors
     cdef const Block* block
@@ -36,10 +36,6 @@ cdef double total_cost(
     cdef double cost, sign = factors.graph.sign
     cdef bint may_stop = portions != NULL
     cdef ExactSum total
-    if gradient != NULL:
-        add_slopes(evaluator, x, gradient)
-    if costs != NULL:
-        plain_cost(evaluator, x, costs)
     clear_sum(&total)
     for b in range(factors.block_count):
         block = factors.blocks + b
@@ -47,7 +43,7 @@ cdef double total_cost(
             first = piece * BATCH
             count = min(<Py_ssize_t>BATCH, block.count - first)
             evaluate_at(evaluator, block, first, count, x, False, may_stop)
-            if portions == NULL and factors.graph.network == NULL:
+            if may_condense:
                 added = add_in_lanes(evaluator, count, sign, &total)
             for lane in range(added, count):
                 cost = penalised(sign * lane_of(evaluator.results[0], lane))
@@ -56,7 +52,23 @@ cdef double total_cost(
                     portions[payer] += cost
                 elif not is_ghost(factors.graph.network, payer):
                     add_term(&total, cost)
-    return finish_sum_over(factors.graph.network, &total) if portions == NULL else 0
+    return total
+
+
+cdef ExactSum own_cost(Evaluator* evaluator, const double* x) noexcept nogil:
+    return add_rows(evaluator, x, NULL, may_condense=False)
+
+
+cdef double total_cost(
+    Evaluator* evaluator, const double* x, double* gradient, double* costs, double* portions
+) noexcept nogil:
+    cdef const Network* network = evaluator.factors.graph.network
+    if gradient != NULL:
+        add_slopes(evaluator, x, gradient)
+    if costs != NULL:
+        plain_cost(evaluator, x, costs)
+    cdef ExactSum total = add_rows(evaluator, x, portions, portions == NULL and network == NULL)
+    return finish_sum_over(network, &total) if portions == NULL else 0
 
 
 cdef double plain_cost(Evaluator* evaluator, const double* x, double* costs) noexcept nogil:

@@ -39,7 +39,8 @@ class OnePassAgent:
         is_tuned = kind is CcocoaNode and part.is_continuous_quadratic
         has_start = kind is not CcocoaNode and part.start is not None
         numbers = [np.asarray(v, "<f8") for v in given.values() if not isinstance(v, str | None)]
-        self._transport = Transport(digest(method, seed, part.sign, is_tuned, has_start, *numbers))
+        self._fingerprint = digest(method, seed, part.sign, is_tuned, has_start, *numbers)
+        self._transport = Transport()
         self._local = {position: i for i, position in enumerate(part.positions.tolist())}
         self._lost: set[int] = set()
         context = Context(
@@ -81,19 +82,25 @@ class OnePassAgent:
             node.advance()
         return self._flush()
 
-    def receive(self, message: wire.Packet, sender: Hashable | None) -> Outgoing:
+    def receive(self, message: wire.Packet | wire.Bundle, sender: Hashable | None) -> Outgoing:
+        if not isinstance(message, wire.Packet):
+            raise MessageError("the sender runs another method")
         j, i = self._local.get(message.sender), self._local.get(message.receiver)
         if i is None or i not in self._nodes:
             raise MessageError(f"the message is not for agent {self.share.agent!r}")
         if j is None or j in self._nodes or j not in self._nodes[i].neighbours:
             raise MessageError(f"variable number {message.sender} is not a neighbour")
         check_sender(sender, self.share._agents[j])
-        self._transport.check_fingerprint(message)
+        if message.run != self._fingerprint:
+            raise MessageError("the sender runs another method, seed, options or kind of problem")
         if not self._nodes[i].accepts(j, message.kind, message.numbers):
             raise MessageError(f"the {message.kind} message does not fit the protocol")
-        due = self._transport.admit(message)
+        due = self._transport.admit(
+            Message(message.sender, message.receiver, message.kind, message.numbers),
+            message.sequence,
+        )
         if j not in self._lost:
-            self._inside.extend((j, i, each.kind, each.numbers) for each in due)
+            self._inside.extend((j, i, each.kind, list(each.numbers)) for each in due)
         return self._flush()
 
     def lose(self, neighbour: Hashable) -> Outgoing:
@@ -115,7 +122,7 @@ class OnePassAgent:
         elif j not in self._lost:
             sender, receiver = self._part.positions[[i, j]].tolist()
             message = Message(sender, receiver, kind, numbers, counted_as)
-            self._transport.send(message, self.share._agents[j])
+            self._transport.send_packet(message, self.share._agents[j], self._fingerprint)
 
     def _flush(self) -> Outgoing:
         while self._inside:

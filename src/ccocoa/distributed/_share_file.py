@@ -148,7 +148,6 @@ def _read_local(array: Reader, header: Header, agent: Hashable) -> LocalProblem:
     is_own = hosts == hosts[first]
     piece = pieces.read(array, header, variables, is_own)
     sums = pieces.read_sums(array, header, variables, is_own, named)
-    need(all(each.owner < 0 or each.scopes.shape[1] == 1 for each in piece.blocks), "it has owners")
     names = map(decode, header["directory"])
     directory = dict(zip(pieces.rising_numbers(array, "directory").tolist(), names, strict=True))
     local = LocalProblem(

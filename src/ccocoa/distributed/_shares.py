@@ -14,10 +14,10 @@ from ccocoa._limits import MAX_VARIABLES
 from ccocoa._methods.auto.local_problem import Divider, LocalProblem
 from ccocoa._model.boxes import boxed, without_sums
 from ccocoa._model.columns import Objects
-from ccocoa._model.lowering import CompiledBlock
 from ccocoa._model.model import Model
 from ccocoa._model.partition import partition
 from ccocoa._model.parts import Mask, Piece, cut_out
+from ccocoa._model.secrets import is_separable, without_private_costs
 from ccocoa.distributed import _share_file
 from ccocoa.errors import FormatError, OptionError, ProblemError, UnsuitableMethodError
 from ccocoa.problem import Problem
@@ -186,6 +186,8 @@ class _Splitter:
         self.firsts: dict[Hashable, int] = {}
         for position, agent in enumerate(self._agents):
             self.firsts.setdefault(agent, position)
+        # C-CoCoA weighs a constraint as a whole, so its piece keeps both halves of a separable one.
+        self._has_one_piece = numbers is None and not is_separable(model.quadratics).any()
         self._flat: Model | UnsuitableMethodError
         self._divider: Divider | UnsuitableMethodError
         try:
@@ -218,17 +220,17 @@ class _Splitter:
         share._list_members()
 
     def _fill_one_pass(self, share: Share, model: Model, is_own: Mask) -> None:
-        if model is self._model and self._numbers is None and isinstance(share._held, LocalProblem):
+        if model is self._model and self._has_one_piece and isinstance(share._held, LocalProblem):
             piece = share._held.piece._replace(sums=None)
         else:
             piece = cut_out(model, is_own)
+            piece = without_private_costs(piece, is_own[piece.positions])
         held = piece.positions.tolist()
         share._names = [model.variables.name(position) for position in held]
         piece.variables.rename(share._names)
         share._agents = [self._agents[position] for position in held]
         share._piece = piece._replace(
-            blocks=[_without_secrets(block, is_own[held]) for block in piece.blocks],
-            positions=piece.positions if self._numbers is None else self._numbers[held],
+            positions=piece.positions if self._numbers is None else self._numbers[held]
         )
 
 
@@ -239,11 +241,3 @@ def _agents(model: Model) -> list[Hashable]:
         if position not in variables.agents and name in named:
             raise ProblemError(f"variable {name!r} has no agent, and another agent has its name")
     return [variables.agents.get(i, name) for i, name in enumerate(variables.names())]
-
-
-def _without_secrets(block: CompiledBlock, is_own: Mask) -> CompiledBlock:
-    if block.owner < 0:
-        return block
-    is_known = is_own[block.scopes[:, block.owner]]
-    block = block._replace(parameters=np.where(is_known[:, None], block.parameters, 0.0))
-    return block if is_known.any() else block._replace(programs=None, function=None, source=None)

@@ -165,7 +165,8 @@ def test_sums_travel_up_and_down_each_component_tree():
     one, two = (ccocoa.solve(problem, seed=0, effort=e, elimination=False) for e in (0, 1e-9))
     assert one.message_counts["sum"] == 2 * 4 * 3  # two costs, and "is all at rest?"
     assert two.message_counts["sum"] % (2 * 4) == 0
-    assert two.message_sizes["sum"] == two.message_counts["sum"] + 2 * 4 * 31  # one has 32 replicas
+    # Three costs and those of 32 replicas take four words each, and three flags one.
+    assert two.message_sizes["sum"] == 2 * 4 * (4 * (3 + 32) + 3)
 
 
 def test_history_and_callback():

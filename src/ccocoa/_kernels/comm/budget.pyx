@@ -13,14 +13,12 @@ cdef enum:
 
 cdef void cost_exchanges(Communicator* comm) noexcept nogil:
     cdef Budget* budget = &comm.budget
-    budget.sweep[0].messages = budget.links - budget.general_links
-    budget.sweep[1].messages = budget.general_links * budget.hop
     budget.sum_round = Expense(messages=2 * comm.sum_trees.links, rounds=2 * comm.sum_trees.depth)
     budget.assessment = budget.tree_sum
     if comm.sums != NULL:
         budget.assessment = plus(
             plus(budget.assessment, budget.sum_round, comm.sums.depth + 1),
-            Expense(messages=whole_sweep(comm).messages, rounds=budget.hop), comm.sums.depth,
+            Expense(messages=budget.hop_messages, rounds=budget.hop), comm.sums.depth,
         )
 
 
@@ -47,7 +45,7 @@ cdef double room_for(const Communicator* comm, Expense expense) noexcept nogil:
 
 
 cdef inline Expense hop_of(const Communicator* comm) noexcept nogil:
-    return Expense(messages=whole_sweep(comm).messages, rounds=comm.budget.hop)
+    return Expense(messages=comm.budget.hop_messages, rounds=comm.budget.hop)
 
 
 cdef bint charge_trip(Communicator* comm) noexcept nogil:

@@ -7,6 +7,7 @@ an MPI rank they go through the graph's `Network`, and on a real agent through i
 
 from libc.stdint cimport int32_t, int64_t
 
+from ccocoa._kernels.comm.border cimport Border
 from ccocoa._kernels.comm.endpoint cimport Endpoint, Payload
 from ccocoa._kernels.comm.kinds cimport SUM, VALUE
 from ccocoa._kernels.comm.traffic cimport Traffic, count_rounds, send, send_mixed
@@ -30,6 +31,7 @@ cdef struct Budget:
     double pass_rounds  # the most that the first pass can have taken
     double links, general_links  # half-edges between agents, and those from general variables
     double hop  # the rounds in which neighbours hear of a value, with those of private costs
+    double hop_messages  # and the messages
     Expense sweep[2]  # of the plain variables, and of the general ones
     Expense tree_sum, sum_round, assessment
     void (*on_overrun)(void* context) noexcept nogil
@@ -72,11 +74,14 @@ cdef struct Communicator:
     # With `as_agents` and no endpoint, by identity: a variable's agent, and that agent's parent.
     const int32_t* host_of
     const int32_t* parent_of
+    bint has_groups  # with `as_agents`: some agent has several variables
     const AgentTree* agent_tree  # see `agent_tree_of`
     Budget budget
     SumTrees sum_trees
     ExactSum* partial_sums  # by sum, with `as_agents`
-    int64_t general_remote_links  # half-edges from this part's general variables to other agents
+    Border border  # of this part, when all variables speak at once
+    Border sweep_borders[2]  # when the plain ones speak by colours, and the general ones
+    int64_t most_askers  # of one agent's variables, how many must ask the owners of private costs
     Py_ssize_t colours[2]  # of the plain variables, and of the general ones
 
 

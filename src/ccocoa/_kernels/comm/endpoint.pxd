@@ -35,9 +35,15 @@ cdef struct Endpoint:
     const int32_t* sum_agents  # by sum: how many agents are in it
     const int32_t* sum_numbers  # by sum: what they all call it
     const uint8_t* is_general  # by variable, since a ghost's other costs are not known here
+    const int32_t* hosts  # by variable
     void (*tell)(void* agent, Items items, Speakers speakers) noexcept nogil
+    # The marked variables speak: its own first, and then it waits for the ghosts.
+    void (*swap)(void* agent, Items items, const uint8_t* marks, int kind) noexcept nogil
     void (*add_up)(
         void* agent, int64_t* integers, Py_ssize_t count, double* maxima, Py_ssize_t maxima_count
+    ) noexcept nogil
+    void (*add_up_totals)(
+        void* agent, ExactSum* totals, Py_ssize_t count, double* maximum  # which may be NULL
     ) noexcept nogil
     # Over the members of each sum. One of the two arrays, which are by sum, is NULL.
     void (*add_up_sums)(void* agent, ExactSum* totals, double* maxima) noexcept nogil

@@ -17,7 +17,7 @@ cdef void tell_neighbours(Communicator* comm, Items items) noexcept nogil
 
 # Count a sweep of the plain or the general variables, whose classes each then call `tell_class`.
 # Return false, and stop the search, if the budget has no room for it.
-cdef bint begin_sweep(Communicator* comm, bint is_general, Py_ssize_t numbers) noexcept nogil
+cdef bint begin_sweep(Communicator* comm, bint is_general, Items items) noexcept nogil
 
 # The same for a sweep up the tree, in which the depths are the classes, and for one back down.
 cdef bint begin_waves(Communicator* comm, Py_ssize_t numbers) noexcept nogil
@@ -29,12 +29,11 @@ cdef void tell_class(Communicator* comm, Items items, Speakers speakers) noexcep
 cdef void add_up(
     Communicator* comm, int64_t* integers, Py_ssize_t count, double* maxima, Py_ssize_t maxima_count
 ) noexcept nogil
+
+# With `as_agents` the totals are shortened, as `totals.pxd` explains.
 cdef void add_up_exactly(
     Communicator* comm, ExactSum* totals, Py_ssize_t count, double* maximum=*
 ) noexcept nogil
-
-# For a tree sum that a shared kernel takes by itself. Return whether it may be taken.
-cdef bint charge_tree_sum(Communicator* comm, int64_t numbers) noexcept nogil
 
 
 # Over the members of each sum

@@ -1,13 +1,24 @@
 """Exchanges between neighbours, over a component's tree, and among the members of sums."""
 
+from ccocoa._kernels.comm.border cimport Border, words_across
 from ccocoa._kernels.comm.budget cimport charge, has_room, stop_for_budget
 from ccocoa._kernels.comm.communicator cimport Budget, Expense, count_sums
 from ccocoa._kernels.comm.endpoint cimport Endpoint
 from ccocoa._kernels.comm.kinds cimport SUM, VALUE
-from ccocoa._kernels.comm.network cimport LEAST_OF_DOUBLES, SUM_OF_INTEGERS, Network, is_ghost
+from ccocoa._kernels.comm.network cimport (
+    LEAST_OF_DOUBLES, MOST_OF_INTEGERS, SUM_OF_INTEGERS, Network, is_ghost,
+)
+from ccocoa._kernels.comm.totals cimport TOTAL_WORDS, shorten
 from ccocoa._kernels.comm.traffic cimport count_rounds, send, send_mixed
 from ccocoa._kernels.exact cimport LIMBS, add_term, finish_sum
 from ccocoa._kernels.sums cimport Sums
+
+cdef enum:
+    BATCH = 128  # of totals that ranks add up at once
+
+
+cdef inline int64_t total_size(const Communicator* comm) noexcept nogil:
+    return TOTAL_WORDS if comm.as_agents else 1
 
 
 cdef inline bint may_send(Communicator* comm, Expense expense) noexcept nogil:
@@ -25,28 +36,31 @@ cdef void tell_class(Communicator* comm, Items items, Speakers speakers) noexcep
         )
 
 
+cdef void count_items(Communicator* comm, const Border* border, Items items) noexcept nogil:
+    cdef int64_t numbers = border.items * items.count
+    if comm.as_agents:
+        numbers = words_across(border, items.kind * items.count)
+    send_mixed(comm.traffic, VALUE, border.messages, numbers)
+
+
 cdef void tell_neighbours(Communicator* comm, Items items) noexcept nogil:
     cdef const Budget* budget = &comm.budget
-    cdef double links = budget.sweep[0].messages + budget.sweep[1].messages
-    if not may_send(comm, Expense(messages=links, rounds=budget.hop)):
+    if not may_send(comm, Expense(messages=budget.hop_messages, rounds=budget.hop)):
         return
     if not budget.is_spent:
-        send(comm.traffic, VALUE, comm.graph.remote_links, items.count)
+        count_items(comm, &comm.border, items)
         count_rounds(comm.traffic, 1)
     tell_class(comm, items, Speakers(colour=-1, are_general=False))
 
 
-cdef bint begin_sweep(Communicator* comm, bint is_general, Py_ssize_t numbers) noexcept nogil:
+cdef bint begin_sweep(Communicator* comm, bint is_general, Items items) noexcept nogil:
     cdef Expense expense = comm.budget.sweep[is_general]
-    cdef int64_t links = comm.general_remote_links
     if comm.budget.is_limited:
         if not has_room(comm, expense, 1):
             stop_for_budget(comm)
             return False
         charge(comm, expense)
-    if not is_general:
-        links = comm.graph.remote_links - links
-    send(comm.traffic, VALUE, links, numbers)
+    count_items(comm, &comm.sweep_borders[is_general], items)
     count_rounds(comm.traffic, comm.colours[is_general])
     return True
 
@@ -94,17 +108,35 @@ cdef void add_up(
         combine(comm, integers, count, maxima, maxima_count)
 
 
+cdef void add_up_over_ranks(Communicator* comm, ExactSum* totals, Py_ssize_t count) noexcept nogil:
+    cdef const Network* network = comm.graph.network
+    cdef int64_t highs[BATCH]
+    cdef Py_ssize_t k
+    for k in range(count):
+        highs[k] = totals[k].high if comm.as_agents else LIMBS - 2
+        totals[k].low = totals[k].high = 0  # so that the totals are nothing but limbs
+    if comm.as_agents:
+        network.reduce(network.link, highs, count, MOST_OF_INTEGERS)
+    combine(comm, <int64_t*>totals, count * sizeof(ExactSum) // sizeof(int64_t), NULL, 0)
+    for k in range(count):
+        totals[k].high = <int>highs[k]
+
+
 cdef void add_up_exactly(
     Communicator* comm, ExactSum* totals, Py_ssize_t count, double* maximum=NULL
 ) noexcept nogil:
-    cdef Py_ssize_t k, maxima = maximum != NULL
-    if not charge_tree_sum(comm, count + maxima) or comm.graph.network == NULL:
+    cdef Py_ssize_t k
+    if not charge_tree_sum(comm, count * total_size(comm) + (maximum != NULL)):
         return
-    for k in range(count):
-        totals[k].low = totals[k].high = 0  # so that the totals are nothing but limbs
-    combine(comm, <int64_t*>totals, count * sizeof(ExactSum) // sizeof(int64_t), maximum, maxima)
-    for k in range(count):
-        totals[k].high = LIMBS - 2
+    if comm.endpoint != NULL:
+        comm.endpoint.add_up_totals(comm.endpoint.agent, totals, count, maximum)
+    elif comm.graph.network != NULL:
+        for k in range((count + BATCH - 1) // BATCH):
+            add_up_over_ranks(comm, totals + k * BATCH, min(<Py_ssize_t>BATCH, count - k * BATCH))
+        combine(comm, NULL, 0, maximum, maximum != NULL)
+    if comm.as_agents:
+        for k in range(count):
+            shorten(totals + k)
 
 
 cdef void add_linear_parts(Communicator* comm, const double* x) noexcept nogil:
@@ -125,10 +157,11 @@ cdef void count_sum_round(Communicator* comm) noexcept nogil:
 
 cdef void send_sum_round(Communicator* comm, ExactSum* totals, double* maxima) noexcept nogil:
     cdef const Endpoint* endpoint = comm.endpoint
+    cdef int64_t size = total_size(comm) if maxima == NULL else 1
     if may_send(comm, comm.budget.sum_round) and endpoint != NULL:
         endpoint.add_up_sums(endpoint.agent, totals, maxima)
     if not comm.budget.is_spent:
-        send_mixed(comm.traffic, SUM, 2 * comm.sum_trees.links, 2 * comm.sum_trees.numbers)
+        send_mixed(comm.traffic, SUM, 2 * comm.sum_trees.links, 2 * comm.sum_trees.numbers * size)
         count_rounds(comm.traffic, 2 * comm.sum_trees.depth)
 
 
@@ -136,6 +169,7 @@ cdef void add_up_sums(Communicator* comm, double* values) noexcept nogil:
     cdef Py_ssize_t k
     send_sum_round(comm, comm.partial_sums, NULL)
     for k in range(comm.sums.count):
+        shorten(comm.partial_sums + k)
         values[k] = finish_sum(comm.partial_sums + k)
 
 

@@ -1,20 +1,27 @@
-"""The exchanges of one real agent, written as calls that wait for their answers."""
+"""The exchanges of one real agent, written as calls that wait for their answers.
+
+In each step of an exchange, an agent sends another at most one message.
+"""
 
 from collections import deque
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable
 from typing import NamedTuple
 
+import numpy as np
+
+from ccocoa._arrays import Floats
 from ccocoa.errors import MessageError
 
 # The kinds that a variable's own protocol takes, in whatever order they come.
-NODE_KINDS = ("value", "priority", "level", "leaning", "inquiry", "cost_map", "set_value")
-KINDS = (*NODE_KINDS, "values", "candidate", "vote", "summary", "sum", "payload")
+NODE_KINDS = (
+    "value", "priority", "level", "leaning", "inquiry", "cost_map", "set_value", "evaluation",
+)  # fmt: skip
+KINDS = (*NODE_KINDS, "evaluate", "values", "candidate", "vote", "summary", "sum", "payload")
 WHOLE = -1  # the name of the tree of all connected agents
 
-_EXACT = 2**53  # a double holds any smaller whole number
-_WORD = 2**32
-
+Numbers = list[float] | Floats
 Tally = tuple[dict[int, int], list[float]]  # whole numbers to add, by place; and maxima
+Merge = Callable[[Floats, Floats], None]  # takes the second into the first
 
 
 class Message(NamedTuple):
@@ -23,7 +30,7 @@ class Message(NamedTuple):
     sender: int
     receiver: int
     kind: str
-    numbers: list[float]
+    numbers: Numbers
     counted_as: str | None = None  # if not as its kind
 
 
@@ -40,23 +47,26 @@ class TreeNode(NamedTuple):
 class Messenger:
     """`send(message, host)` posts a message to an agent. `pause()` returns once `deliver` said so.
 
-    `links` has, for each variable held here, its number, and those of its neighbours across the
-    agent's border, each with its host.
+    `answer` is given each question about a private cost at once, whatever the agent is waiting for.
     """
 
     def __init__(self, host: int, send: Callable[[Message, int], None], pause: Callable[[], None]):
         self.host, self.send, self._pause = host, send, pause
-        self.links: dict[int, tuple[int, list[tuple[int, int]]]] = {}
         self.tree = TreeNode(WHOLE, None, [], 0, 0)
         self.sum_groups: list[TreeNode] = []
+        self.answer: Callable[[Message], None] = _refuse
         self._inbox: dict[Hashable, deque[Message]] = {}
         self._awaited: Hashable = None
+        self._is_consulting = False
 
     def deliver(self, message: Message) -> bool:
         """Return whether this is what the agent is waiting for."""
-        key: Hashable = "nodes" if message.kind in NODE_KINDS else message[:3]
-        if message.kind == "sum":
-            key = (*message[:3], message.numbers[0] if message.numbers else None)
+        if message.kind == "evaluate":
+            self.answer(message)
+            return False
+        key: Hashable = message[:3]
+        if message.kind in NODE_KINDS and not (self._is_consulting and message[2] == "evaluation"):
+            key = "nodes"
         self._inbox.setdefault(key, deque()).append(message)
         return key == self._awaited
 
@@ -64,70 +74,75 @@ class Messenger:
         return self._take("nodes")
 
     def tell_agent(
-        self, host: int, kind: str, numbers: list[float], counted_as: str | None = None
+        self, host: int, kind: str, numbers: Numbers, counted_as: str | None = None
     ) -> None:
         self.send(Message(self.host, host, kind, numbers, counted_as), host)
 
     def hear_agent(self, host: int, kind: str) -> list[float]:
-        return self._take((host, self.host, kind)).numbers
+        numbers: list[float] = self.hear_words(host, kind).tolist()
+        return numbers
 
-    def swap(
-        self, said: dict[int, list[float]], awaited: list[int], count: int
-    ) -> dict[int, list[float]]:
-        """Send own variables' items to their neighbours, and return those of the awaited ghosts."""
-        for i, numbers in said.items():
-            sender, neighbours = self.links[i]
-            for receiver, host in neighbours:
-                self.send(Message(sender, receiver, "values", numbers), host)
-        heard = {}
-        for i in awaited:
-            sender, neighbours = self.links[i]
-            for receiver, _ in neighbours:
-                heard[i] = self._take((sender, receiver, "values")).numbers
-                if len(heard[i]) != count:
-                    raise out_of_step("values", sender)
-        return heard
+    def hear_words(self, host: int, kind: str, count: int | None = None) -> Floats:
+        words = np.asarray(self._take((host, self.host, kind)).numbers, np.float64)
+        if count is not None and len(words) != count:
+            raise out_of_step(kind, host)
+        return words
+
+    def consult(self, asker: int, questions: list[tuple[int, int, Floats]]) -> list[Floats]:
+        """Put each question to a variable that owns private costs, at its host. Wait for all."""
+        self._is_consulting = True
+        for owner, host, question in questions:
+            self.send(Message(asker, owner, "evaluate", question, "inquiry"), host)
+        answers = [self._take((owner, asker, "evaluation")) for owner, _, _ in questions]
+        self._is_consulting = False
+        return [np.asarray(answer.numbers, np.float64) for answer in answers]
 
     def add_up(self, integers: dict[int, int], count: int, maxima: list[float]) -> Tally:
-        return self._combine([self.tree], [(integers, count, maxima)])[0]
+        """Over the tree of all connected agents, add `count` whole numbers and find maxima."""
 
-    def add_up_groups(self, own: list[tuple[dict[int, int], int, list[float]]]) -> list[Tally]:
-        return self._combine(self.sum_groups, own)
+        def merge(own: Floats, others: Floats) -> None:
+            own[:count].view(np.int64)[:] += others[:count].view(np.int64)
+            keep_largest(own[count:], others[count:])
 
-    def _combine(
-        self, nodes: list[TreeNode], own: Sequence[tuple[dict[int, int], int, list[float]]]
-    ) -> list[Tally]:
-        """Low nodes go up first and high ones come down first, so no tree holds another up."""
-        tallies: list[Tally] = [(integers, maxima) for integers, _, maxima in own]
-        for k in sorted(range(len(nodes)), key=lambda k: nodes[k].height):
-            integers, maxima = tallies[k]
-            for child in nodes[k].children:
-                more, others = self._hear_tally(child, nodes[k].name, own[k][1], len(maxima))
-                for place, number in more.items():
-                    integers[place] = integers.get(place, 0) + number
-                maxima[:] = map(max, maxima, others)
-            if (parent := nodes[k].parent) is not None:
-                self.tell_agent(parent, "sum", _packed(nodes[k].name, tallies[k]))
-        for k in sorted(range(len(nodes)), key=lambda k: nodes[k].depth):
-            name, parent, children = nodes[k][:3]
-            if parent is not None:
-                tallies[k] = self._hear_tally(parent, name, own[k][1], len(tallies[k][1]))
-            numbers = _packed(name, tallies[k]) if children else []
-            for child in children:
-                self.tell_agent(child, "sum", numbers)
-        return tallies
+        words = np.concatenate([np.zeros(count), maxima])
+        totals = words[:count].view(np.int64)
+        totals[list(integers)] = list(integers.values())
+        self.combine([self.tree], [words], merge)
+        return dict(enumerate(totals.tolist())), words[count:].tolist()
 
-    def _hear_tally(self, host: int, name: int, count: int, maxima_count: int) -> Tally:
-        numbers = self._take((host, self.host, "sum", name)).numbers
-        maxima, pairs = numbers[1 : 1 + maxima_count], numbers[1 + maxima_count :]
-        if len(maxima) < maxima_count or len(pairs) % 2:
-            raise out_of_step("sum", host)
-        integers: dict[int, int] = {}
-        for place, number in zip(pairs[::2], pairs[1::2], strict=True):
-            if not (0 <= place < count and abs(number) < 2.0**62):
-                raise out_of_step("sum", host)
-            integers[int(place)] = integers.get(int(place), 0) + int(number)
-        return integers, maxima
+    def combine(self, nodes: list[TreeNode], words: list[Floats], merge: Merge) -> None:
+        """Replace the words of each of the agent's places in trees by those of that whole tree.
+
+        All trees go up together, the deepest nodes first, and then down. So no tree holds another
+        up, and what crosses a link in one step is one message.
+        """
+        layers: dict[int, list[int]] = {}
+        for k in sorted(range(len(nodes)), key=lambda k: (nodes[k].depth, nodes[k].name)):
+            layers.setdefault(nodes[k].depth, []).append(k)
+        steps = [
+            (
+                _by_host((nodes[k].parent, words[k]) for k in layer),
+                _by_host((child, words[k]) for k in layer for child in nodes[k].children),
+            )
+            for layer in layers.values()
+        ]
+        for above, below in reversed(steps):
+            self._hear_parts(below, merge)
+            self._tell_parts(above)
+        for above, below in steps:
+            self._hear_parts(above, np.copyto)
+            self._tell_parts(below)
+
+    def _tell_parts(self, by_host: dict[int, list[Floats]]) -> None:
+        for host, parts in by_host.items():
+            self.tell_agent(host, "sum", np.concatenate(parts))
+
+    def _hear_parts(self, by_host: dict[int, list[Floats]], merge: Merge) -> None:
+        for host, parts in by_host.items():
+            words = self.hear_words(host, "sum", sum(map(len, parts)))
+            for part in parts:
+                merge(part, words[: len(part)])
+                words = words[len(part) :]
 
     def _take(self, key: Hashable) -> Message:
         while not (queue := self._inbox.get(key)):
@@ -137,6 +152,10 @@ class Messenger:
         return queue.popleft()
 
 
+def keep_largest(own: Floats, others: Floats) -> None:
+    np.copyto(own, others, where=others > own)
+
+
 def out_of_step(kind: str, sender: int) -> MessageError:
     return MessageError(
         f"the {kind} message from variable number {sender} does not fit the protocol; "
@@ -144,12 +163,13 @@ def out_of_step(kind: str, sender: int) -> MessageError:
     )
 
 
-def _packed(name: int, tally: Tally) -> list[float]:
-    """Exact totals have many digits, nearly all zero, so they travel as places beside digits."""
-    numbers: list[float] = [name, *tally[1]]
-    for place, number in tally[0].items():
-        if -_EXACT < number < _EXACT:
-            numbers += (place, number)
-        else:
-            numbers += (place, number % _WORD, place, number - number % _WORD)
-    return numbers
+def _refuse(message: Message) -> None:
+    raise out_of_step(message.kind, message.sender)
+
+
+def _by_host(parts: Iterable[tuple[int | None, Floats]]) -> dict[int, list[Floats]]:
+    by_host: dict[int, list[Floats]] = {}
+    for host, part in parts:
+        if host is not None:
+            by_host.setdefault(host, []).append(part)
+    return by_host

@@ -26,7 +26,7 @@ cdef inline void adopt_summary(
     cdef double messages = limits.messages_per_link
     if messages < INFINITY:
         messages = floor(messages * (summary.links + summary.sum_links))
-    comm.as_agents = True
+    comm.as_agents, comm.has_groups = True, summary.agents < tree.size
     tree.depth, tree.remote_links = summary.depth, counts_tree * (summary.agents - 1)
     comm.sum_trees = SumTrees(
         links=summary.sum_links, depth=summary.sum_depth, numbers=summary.sum_numbers

@@ -17,6 +17,7 @@ from ccocoa._kernels.comm.centre import central_trees
 from ccocoa._kernels.comm.messenger import TreeNode
 from ccocoa._kernels.comm.rooting import MOST_GATHERED, contact_graph
 from ccocoa._kernels.comm.yoyo import elect
+from ccocoa._kernels.comm.yoyo_agent import Aggregate
 from ccocoa._kernels.graph import CompiledGraph
 
 _MOST_CHILDREN = 128  # in a sum's tree
@@ -104,11 +105,14 @@ def simulate_elections(
     pairs = [ends[ends[:, 0] < ends[:, 1]]]
     shapes = np.array([tree_shape(len(group.hosts)) for group in sum_groups], np.int64)
     heights, fan_outs = shapes.reshape(-1, 2).T
-    for (members, _, _), fan_out in zip(sum_groups, fan_outs, strict=True):
-        pairs.append(
-            np.column_stack([members[1:], members[np.arange(len(members) - 1) // fan_out]])
-        )
-    contacts = contact_graph(size, np.concatenate(pairs))
+    steps = [np.empty((0, 3), np.int64)]  # a child, its parent and its depth share one message
+    for (members, _, _), levels, fan_out in zip(sum_groups, heights, fan_outs, strict=True):
+        places = np.arange(len(members) - 1)
+        ends_of_levels = [_capacity(fan_out, level) - 1 for level in range(levels)]
+        depths = np.searchsorted(ends_of_levels, places, "right")
+        steps.append(np.column_stack([members[1:], members[places // fan_out], depths]))
+    sum_links = np.unique(np.concatenate(steps), axis=0).astype(np.int32)
+    contacts = contact_graph(size, np.concatenate([*pairs, sum_links[:, :2]]))
     root, depth, messages, clock, parent, gathered = elect(contacts, MOST_GATHERED)
     roots, group_of = np.unique(root[hosts], return_inverse=True)
 
@@ -132,10 +136,12 @@ def simulate_elections(
     # A placement travels down to its agent: four numbers, and one for each child.
     records = total(own, gathered[own]) + total(moved, 4 * depth[moved])
     records += total(below, depth[new_parent[below]])
+    # An agent's last vote and its summary have an aggregate, and one number less besides.
+    records += (agents - 1) * (2 * len(Aggregate._fields) - 1)
     parent[moved], depth[moved] = new_parent[moved], new_depth[moved]
     columns = [
         roots, agents, np.where(moves, new_height, height), total(ends[:, 0], 1),
-        total(leaders, links), total(leaders, heights, np.maximum),
+        total(sum_links[:, 0], 1), total(leaders, heights, np.maximum),
         total(leaders, links * np.array([len(group.sums) for group in sum_groups], np.int64)),
         total(own, messages[own]) + agents - 1,  # the root tells all what it has learnt
         clock[roots] + height, records,

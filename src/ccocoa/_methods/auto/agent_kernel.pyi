@@ -9,9 +9,12 @@ from ccocoa._kernels.factors import CompiledFactors
 from ccocoa._kernels.graph import CompiledGraph
 from ccocoa._kernels.monitor import Monitor
 from ccocoa._kernels.sums import CompiledSums
+from ccocoa._methods.auto.owners import Inquirer
 
 class AgentKernel:
+    inquirer: Inquirer
     monitor: Monitor
+    spreads: NDArray[np.float64]
     link: AgentEndpoint
     x: Floats
     prices: Floats
@@ -35,6 +38,7 @@ class AgentKernel:
     def descends_first(features: int) -> bool: ...
     def begin(self, has_start: bool) -> None: ...
     def best_so_far(self) -> tuple[Floats, float]: ...
+    def measure_spreads(self) -> None: ...
     def refine(
         self,
         *,

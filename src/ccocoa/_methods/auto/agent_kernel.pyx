@@ -17,6 +17,7 @@ from ccocoa._kernels.sums cimport CompiledSums, Sums
 from ccocoa._kernels.values cimport nearest
 from ccocoa._methods.auto.exact.trees cimport is_small_tree
 from ccocoa._methods.auto.features cimport HAS_DISCRETE, HAS_SUMS, descends_first, find_features
+from ccocoa._methods.auto.owners cimport Inquirer
 from ccocoa._methods.auto.preparation cimport connect
 from ccocoa._methods.auto.refinement cimport refine
 from ccocoa._methods.auto.state cimport Subproblem
@@ -43,8 +44,9 @@ cdef class AgentKernel:
     cdef const uint8_t* is_doubtful
     cdef list borrowed
     cdef readonly AgentEndpoint link
+    cdef readonly Inquirer inquirer
     cdef readonly Monitor monitor
-    cdef readonly object x, prices, start, colours, levels, depths
+    cdef readonly object x, prices, start, colours, levels, depths, spreads
 
     def __init__(
         self, *, CompiledGraph graph, CompiledFactors general_factors, CompiledSums sums,
@@ -54,10 +56,12 @@ cdef class AgentKernel:
         self.x, self.start = np.zeros(size), np.full(size, np.nan)
         self.prices = np.full(sum_count + 1, np.nan)
         self.colours, self.levels, self.depths = np.zeros((3, size), np.int32)
-        cdef double[::1] x = self.x, prices = self.prices
+        self.spreads = np.zeros(size)
+        cdef double[::1] x = self.x, prices = self.prices, spreads = self.spreads
         cdef int32_t[::1] colours = self.colours, levels = self.levels
         self.borrowed = [graph, general_factors, sums, is_doubtful]
         self.link, self.monitor = link, link.monitor
+        self.inquirer = Inquirer(general_factors, self.monitor)
         self.link.speaks, self.link.solver = speaks, &self.search
         self.graph, self.factors = graph.graph, general_factors.factors
         self.graph.network, self.graph.constant = &self.link.network, 0
@@ -68,6 +72,7 @@ cdef class AgentKernel:
         search.seed, search.tolerance = seed, tolerance
         search.watch, search.threads = &self.monitor.watch, 1
         search.x, search.colour, search.level = &x[0], &colours[0], &levels[0]
+        search.spread = &spreads[0]
         self.run.search, self.run.tree, self.run.prices = search, &self.tree, &prices[0]
         if is_doubtful is not None:
             self.is_doubtful = &is_doubtful[0]
@@ -107,6 +112,10 @@ cdef class AgentKernel:
         )
         if self.search.arena.failed:
             raise MemoryError
+        self.search.responders.remote_owners = &self.inquirer.owners
+
+    def measure_spreads(self):
+        """For a run that has neither a first pass nor a descent ahead of its search."""
         measure_spreads(&self.search)
 
     def best_so_far(self):
@@ -141,6 +150,7 @@ cdef class AgentKernel:
         with nogil:
             refine(run, NULL)
         self.link.disconnect()
+        self.inquirer.consult = None
         if self.monitor.error is not None:
             raise self.monitor.error
         if self.search.arena.failed:

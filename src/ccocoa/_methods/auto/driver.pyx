@@ -9,19 +9,20 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from ccocoa._kernels.arena cimport release, take, take_zeroed
+from ccocoa._kernels.comm.border cimport Border, measure_border
 from ccocoa._kernels.comm.kinds cimport KINDS, VALUE
 from ccocoa._kernels.comm.network cimport is_ghost, most_over, sum_over
 from ccocoa._kernels.comm.summary cimport adopt_summary
 from ccocoa._kernels.comm.traffic cimport (
     Traffic, add_afterwards, add_alongside, count_rounds, message_count, no_traffic,
-    resume_at_round, send,
+    resume_at_round, send_mixed,
 )
 from ccocoa._kernels.components cimport (
     Component, Components, cut_component, end_component, find_components, gather, pick, spans_parts,
 )
 from ccocoa._kernels.factors cimport Evaluator, create_evaluator, forbidden, total_cost
 from ccocoa._kernels.forest cimport Forest, Tree
-from ccocoa._kernels.graph cimport Graph, identity_of, quadratic_cost, remote_degree
+from ccocoa._kernels.graph cimport Graph, identity_of, quadratic_cost
 from ccocoa._kernels.local_costs cimport Responder, create_responders
 from ccocoa._kernels.machine cimport parallel_chores
 from ccocoa._kernels.monitor cimport FAILED, RUNNING, Watch, elapsed, report, should_stop
@@ -400,6 +401,13 @@ cdef void fall_back_on_start(Driver* driver) noexcept nogil:
         memcpy(search.x, x, search.graph.size * sizeof(double))
 
 
+cdef inline bint has_groups(const Driver* driver, Py_ssize_t i) noexcept nogil:
+    """Say whether some agent in the component of a variable has several."""
+    cdef const Forest* forest = &driver.components.forest
+    cdef Py_ssize_t group = driver.request.group_of[identity_of(driver.search.graph, i)]
+    return driver.request.summaries[group].agents < forest.trees[forest.component[i]].size
+
+
 cdef bint survey(Driver* driver) noexcept nogil:
     """Find the components and their features. Return whether any needs the first pass."""
     cdef Search* search = driver.search
@@ -409,14 +417,20 @@ cdef bint survey(Driver* driver) noexcept nogil:
         search.graph, search.factors, search.sums, driver.request.summaries != NULL, &search.arena
     )
     driver.features = find_features(search, forest, driver.request.is_doubtful, &search.arena)
+    cdef uint8_t* skips_pass = <uint8_t*>take(&search.arena, forest.count, 1)
     if search.arena.failed:
         return False
     for i in range(forest.count):
-        sitting_out += descends_first(driver.features[i])
+        skips_pass[i] = descends_first(driver.features[i]) != 0
+    for i in range(0 if driver.request.summaries == NULL else search.graph.size):
+        if has_groups(driver, i) and not descends_first(driver.features[forest.component[i]]):
+            skips_pass[forest.component[i]] = driver.request.has_passed = True  # by turns
+    for i in range(forest.count):
+        sitting_out += skips_pass[i]
     cdef uint8_t* sits_out = <uint8_t*>take(&search.arena, search.graph.size, 1)
     if sitting_out > 0 and not search.arena.failed:
         for i in range(search.graph.size):
-            sits_out[i] = descends_first(driver.features[forest.component[i]])
+            sits_out[i] = skips_pass[forest.component[i]]
         search.sits_out = sits_out
     return most_over(search.graph.network, sitting_out < forest.count)
 
@@ -458,12 +472,15 @@ cdef void refine_all(Driver* driver) noexcept nogil:
         fall_back_on_start(driver)
 
 
-cdef void announce_start(Search* search) noexcept nogil:
+cdef void announce_start(Search* search, bint as_agents) noexcept nogil:
+    cdef int32_t* turns = <int32_t*>take(&search.arena, search.graph.size, sizeof(int32_t))
     cdef Py_ssize_t i
+    if search.arena.failed:
+        return
     for i in range(search.graph.size):
-        if has_start(search, i) and not is_hidden(search.sums, i):
-            if not is_ghost(search.graph.network, i):
-                send(&search.traffic, VALUE, remote_degree(search.graph, i), 1)
+        turns[i] = 0 if has_start(search, i) and not is_hidden(search.sums, i) else -1
+    cdef Border border = measure_border(search.graph, turns, as_agents, &search.arena)
+    send_mixed(&search.traffic, VALUE, border.messages, border.items)
 
 
 cdef void run_search(Search* search, Request* request) noexcept nogil:
@@ -477,7 +494,7 @@ cdef void run_search(Search* search, Request* request) noexcept nogil:
             &search.arena, search.factors, search.watch, search.threads
         )
     if search.start != NULL:
-        announce_start(search)
+        announce_start(search, request.summaries != NULL)
     for i in range(size):
         search.x[i] = nearest(search.graph, i, stand_in(search, i))
     cdef bint needs_pass = not request.refines or survey(&driver)
@@ -487,8 +504,8 @@ cdef void run_search(Search* search, Request* request) noexcept nogil:
         count_rounds(&search.traffic, 1)  # the pass counts the start's hop itself
     if needs_pass and search.is_warm and search.factors != NULL:
         measure_spreads(search)
-    request.has_passed = needs_pass and not search.is_warm
-    if request.has_passed:
+    request.has_passed = (request.has_passed or needs_pass) and not search.is_warm
+    if needs_pass and not search.is_warm:
         run_first_pass(search)
     elif wants_colours:
         colour_agents(search)  # if this search does not anneal, a later one may

@@ -8,9 +8,9 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
 from ccocoa._kernels.arena cimport release, take
+from ccocoa._kernels.comm.border cimport Border
 from ccocoa._kernels.comm.network cimport SUM_OF_INTEGERS, Network, most_over, sum_over
 from ccocoa._kernels.comm.traffic cimport add_alongside, no_traffic, resume_at_round
-from ccocoa._kernels.components cimport gather
 from ccocoa._kernels.factors cimport CompiledFactors, Factors
 from ccocoa._kernels.forest cimport Tree
 from ccocoa._kernels.graph cimport CompiledGraph, Graph
@@ -122,6 +122,11 @@ cdef void fill(void* items, array) except *:
         memcpy(items, &source[0], source.shape[0])
 
 
+cdef Border whole_border(const Network* network, Border border) noexcept nogil:
+    network.reduce(network.link, &border, sizeof(Border) // sizeof(int64_t), SUM_OF_INTEGERS)
+    return border
+
+
 cdef class Gatherer:
     """Holds the copy of one component at a time, from when it is first needed."""
 
@@ -162,7 +167,11 @@ cdef class Gatherer:
             array_at(graph.identity, graph.size, np.int32),
             array_at(graph.network.is_ghost, graph.size, np.bool_),
         )
-        copy.run.comm.general_remote_links = sum_over(graph.network, run.comm.general_remote_links)
+        copy.run.comm.border = whole_border(graph.network, run.comm.border)
+        for kind in range(2):
+            copy.run.comm.sweep_borders[kind] = whole_border(
+                graph.network, run.comm.sweep_borders[kind]
+            )
         search.start = <double*>self.collect(NULL, part.start, np.float64)
         search.colour = <int32_t*>self.collect(NULL, part.colour, np.int32)
         if self.model is None:

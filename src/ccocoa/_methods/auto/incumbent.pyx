@@ -5,14 +5,13 @@ from libc.string cimport memcpy
 
 from ccocoa._kernels.arena cimport take
 from ccocoa._kernels.comm.budget cimport OUT_OF_BUDGET
-from ccocoa._kernels.comm.deferral cimport Deferral, defer, resume
 from ccocoa._kernels.comm.exchange cimport (
     add_linear_parts, add_up_exactly, add_up_sums, count_sum_round, doubles, tell_neighbours,
 )
-from ccocoa._kernels.comm.network cimport Network, is_ghost
-from ccocoa._kernels.exact cimport add_term, finish_sum
-from ccocoa._kernels.factors cimport Block, Factors, evaluate_rows, total_cost
-from ccocoa._kernels.graph cimport is_fixed, quadratic_cost
+from ccocoa._kernels.comm.network cimport is_ghost
+from ccocoa._kernels.exact cimport ExactSum, add_term, clear_sum, finish_sum
+from ccocoa._kernels.factors cimport Block, Factors, evaluate_rows, own_cost, total_cost
+from ccocoa._kernels.graph cimport is_fixed, own_quadratic_cost
 from ccocoa._kernels.monitor cimport RUNNING, Watch
 from ccocoa._kernels.programs cimport BATCH, lane_of
 from ccocoa._kernels.sums cimport Sums, evaluate_sums, violation_of
@@ -63,19 +62,15 @@ cdef void find_sum_values(Subproblem* run, double* x) noexcept nogil:
 
 cdef double add_up_costs(Subproblem* run, const double* x, double* maximum) noexcept nogil:
     cdef Search* search = run.search
-    cdef const Network* network = search.graph.network
-    cdef Deferral own
-    defer(&own, network)
-    cdef double cost = quadratic_cost(search.graph, x, search.threads)
-    if search.factors != NULL:
-        cost += total_cost(&search.responders.evaluator, x, NULL, NULL, NULL)
-    resume(&own, network)
-    add_up_exactly(&run.comm, own.totals, 1 + (search.factors != NULL), maximum)
-    if network != NULL:
-        cost = search.graph.constant + finish_sum(own.totals)
-        if search.factors != NULL:
-            cost += finish_sum(own.totals + 1)
-    return cost
+    cdef ExactSum totals[2]
+    totals[0] = own_quadratic_cost(search.graph, x, search.threads)
+    clear_sum(totals + 1)
+    if search.factors != NULL and (run.comm.as_agents or search.graph.network != NULL):
+        totals[1] = own_cost(&search.responders.evaluator, x)
+    elif search.factors != NULL:  # which is quicker
+        add_term(totals + 1, total_cost(&search.responders.evaluator, x, NULL, NULL, NULL))
+    add_up_exactly(&run.comm, totals, 1 + (search.factors != NULL), maximum)
+    return search.graph.constant + finish_sum(totals) + finish_sum(totals + 1)
 
 
 cdef Quality assess(Subproblem* run, double* x) noexcept nogil:

@@ -23,8 +23,13 @@ def _shape(block: CompiledBlock, model: Model) -> Shape:
     return shape_of(formula, parameters, [(lower[each], upper[each]) for each in block.scopes.T])
 
 
-def doubtful_variables(model: Model) -> NDArray[np.uint8] | None:
-    """Mark the variables in a formula, table or function that may make the problem non-convex."""
+def doubtful_variables(
+    model: Model, is_own: NDArray[np.bool_] | None = None
+) -> NDArray[np.uint8] | None:
+    """Mark the variables in a formula, table or function that may make the problem non-convex.
+
+    An agent says which variables are its own, and leaves private costs to their owners.
+    """
     if not model.general_blocks and model.sums is None:
         return None
     is_doubtful = np.zeros(model.size, np.uint8)
@@ -35,7 +40,10 @@ def doubtful_variables(model: Model) -> NDArray[np.uint8] | None:
 
     for block in model.general_blocks:
         shape = _shape(block, model)
-        doubt(block, shape.convex if model.sign > 0 else shape.concave)
+        is_secret = (
+            is_own is not None and block.owner >= 0 and ~is_own[block.scopes[:, block.owner]]
+        )
+        doubt(block, (shape.convex if model.sign > 0 else shape.concave) | is_secret)
     for block in model.sum_blocks if model.sums is not None else ():
         shape = _shape(block, model)
         lower, upper = model.limits[block.targets].T

@@ -11,6 +11,7 @@ from ccocoa._kernels.comm.topology import SumGroup, tree_node_of
 from ccocoa._methods.auto.topology import Overheads, find_sum_groups, overheads_of
 from ccocoa._model.model import Model
 from ccocoa._model.parts import Part, Piece, cut_out, without
+from ccocoa._model.secrets import without_others_terms, without_private_costs
 from ccocoa._model.sums import Requirement
 from ccocoa.errors import UnsuitableMethodError
 
@@ -120,10 +121,6 @@ class Divider:
     """Cuts local problems out of a whole one, or with `numbers` out of what a device knows."""
 
     def __init__(self, model: Model, agents: Sequence[Hashable], numbers: Indices | None) -> None:
-        if any(block.owner >= 0 and block.scopes.width > 1 for block in model.blocks):
-            raise UnsuitableMethodError(
-                "real agents cannot run 'auto' on costs that have an owner; 'ccocoa+' takes them"
-            )
         if numbers is not None and model.size > len(model.variables):
             raise UnsuitableMethodError("for 'auto', a share with a wide sum must come from split")
         self._model = model
@@ -139,6 +136,8 @@ class Divider:
         """Return that of the agent whose first variable is at this position."""
         model, numbers, host = self._model, self._numbers, int(self._numbers[first])
         piece = cut_out(model, model.hosts == first, with_sums=True)
+        is_own = model.hosts[piece.positions] == first
+        piece = without_others_terms(without_private_costs(piece, is_own), is_own)
         assert piece.sums is not None
         held, sums, size = piece.positions, piece.sums.numbers, len(model.variables)
         piece.variables.rename(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ccocoa._arrays import Floats
+from ccocoa._arrays import Floats, Indices
 from ccocoa._kernels.comm.agent import AgentEndpoint
 from ccocoa._kernels.comm.messenger import Message, Messenger, out_of_step
 from ccocoa._kernels.comm.topology import Summary, tree_node_of, tree_shape
@@ -16,13 +16,17 @@ from ccocoa._kernels.comm.yoyo_agent import Aggregate, elect
 from ccocoa._kernels.ipm.terms import add_second_derivatives
 from ccocoa._kernels.monitor import Monitor
 from ccocoa._methods.auto.agent_kernel import AgentKernel
+from ccocoa._methods.auto.consultation import Consultation
 from ccocoa._methods.auto.landscape import doubtful_variables
 from ccocoa._methods.auto.local_problem import LocalProblem
 from ccocoa._methods.plus.protocol import PlusNode
 from ccocoa._methods.private_costs import PrivateCosts
 from ccocoa._methods.protocol import Context, Waiting
 from ccocoa._model.parts import Part
+from ccocoa._model.secrets import with_stand_ins
 from ccocoa.errors import OptionError
+
+_LEVELS = 2**31  # a colour travels as a multiple of this, added to its level
 
 
 class _Node(PlusNode):
@@ -31,6 +35,7 @@ class _Node(PlusNode):
     def __init__(self, context: Context, i: int, steps: tuple[str, ...]) -> None:
         self._steps = steps
         self.colours: dict[int, int] = {}
+        self._strength = 0.0
         super().__init__(context, i)
 
     def protocol(self) -> Waiting[None]:
@@ -41,19 +46,25 @@ class _Node(PlusNode):
         if "values" in self._steps:
             yield from self._decide()
 
+    def _agree_on_levels(self, strength: float) -> Waiting[None]:
+        self._strength = strength
+        return super()._agree_on_levels(strength)
+
     def _announce_level(self, level: int) -> None:
         taken = set(self.colours.values())
         self.colours[self.i] = min(set(range(len(taken) + 1)) - taken)
-        self.broadcast("level", [level, self.colours[self.i]])
+        self.broadcast("level", [level + _LEVELS * self.colours[self.i]])
 
     def _hear_level(self, j: int) -> Waiting[int]:
-        level, self.colours[j] = map(int, (yield from self.receive(j, "level")) or ())
+        numbers = yield from self.receive(j, "level")
+        assert numbers is not None  # a loss starts a new run
+        self.colours[j], level = divmod(int(numbers[0]), _LEVELS)
         return level
 
     def expects(self, j: int, kind: str, numbers: list[float]) -> bool:
-        if kind == "level":
-            is_coloured = len(numbers) == 2 and 0 <= numbers[1] < numbers[0]
-            return is_coloured and super().expects(j, kind, numbers[:1])
+        if kind == "level" and len(numbers) == 1:
+            colour, level = divmod(numbers[0], _LEVELS)
+            return 0 <= colour < level and super().expects(j, kind, [level])
         return super().expects(j, kind, numbers)
 
     def report_to(self, kernel: AgentKernel) -> None:
@@ -63,7 +74,7 @@ class _Node(PlusNode):
             kernel.colours[j], kernel.levels[j] = colour, self._levels[j]
             kernel.link.is_general[j] = j in self._general
         if self.value is not None:
-            kernel.x[self.i] = self.value
+            kernel.x[self.i], kernel.spreads[self.i] = self.value, self._strength
 
 
 class Earlier(NamedTuple):
@@ -92,7 +103,7 @@ class Run:
         )
         self._is_repeat, self._is_settled = earlier is not None, is_settled
         self._earlier_violation = math.nan if earlier is None else earlier.violation
-        self._part = part = Part(local.piece)
+        self._part = part = Part(with_stand_ins(local.piece))
         self._is_own = local.hosts == local.host
         self._own = np.flatnonzero(self._is_own).tolist()
         self._numbers = part.positions.tolist()
@@ -102,6 +113,7 @@ class Run:
         self._violation, self.has_values = math.nan, False
         _, leaders, groups = np.unique(local.hosts, return_index=True, return_inverse=True)
         part.graph.set_hosts(leaders[groups].astype(np.int32))
+        self._links = self._find_links()
         self._kernel = self._new_kernel()
         if part.start is not None:
             self._kernel.start[:] = part.start
@@ -111,7 +123,9 @@ class Run:
             prices = local.by_sum(earlier.prices)
             self._kernel.prices[: len(prices)] = part.sign * prices
         self.contacts = local.contacts
-        self._address_links()
+        messenger.sum_groups = [tree_node_of(group, local.host) for group in self._sum_groups]
+        consultation = Consultation(part, local.hosts, messenger)
+        messenger.answer, self._kernel.inquirer.consult = consultation.answer, consultation.ask
 
     @property
     def values(self) -> dict[int, float]:
@@ -145,12 +159,18 @@ class Run:
             self._kernel.x[self._own], self.has_values = self._kernel.start[self._own], True
             self.status, self._violation = "finished", self._earlier_violation
             return
-        if AgentKernel.descends_first(whole.features):
+        find_colours = functools.partial(self._run_nodes, has_start, "colours")
+        self._kernel.link.connect(self._messenger, find_colours)
+        if whole.variables > whole.agents:  # the kernel takes the first pass, agent by agent
+            self._swap_starts(has_start)
+            self._kernel.begin(has_start)
+        elif AgentKernel.descends_first(whole.features):
             self._run_nodes(has_start, "starts")
             self._kernel.begin(has_start)
         elif is_warm:
             self._run_nodes(has_start, "starts", "colours")
             self._kernel.begin(has_start)
+            self._kernel.measure_spreads()
         else:
             self._first_pass(has_start)
         self.has_values = True
@@ -179,8 +199,6 @@ class Run:
         )  # fmt: skip
         tree = self._messenger.tree
         self._kernel.depths[:] = tree.depth + ~self._is_own - 2 * (self._local.hosts == tree.parent)
-        find_colours = functools.partial(self._run_nodes, has_start, "colours")
-        self._kernel.link.connect(self._messenger, find_colours)
         status, self._violation, pass_rounds = self._kernel.refine(
             summary=np.array(summary, np.int64),
             size=whole.variables,
@@ -219,25 +237,31 @@ class Run:
             sum_numbers=sum_numbers,
             sum_groups=[group.sums for group in self._sum_groups],
             monitor=Monitor(None, None),
+            hosts=np.ascontiguousarray(self._local.hosts, np.int32),
+            links=self._links,
         )
         return AgentKernel(
             graph=part.graph,
             general_factors=part.general_factors,
             sums=part.sums,
             link=link,
-            is_doubtful=doubtful_variables(part),
+            is_doubtful=doubtful_variables(part, self._is_own),
             seed=self._seed,
             tolerance=self._options["feasibility_tolerance"],
         )
 
-    def _address_links(self) -> None:
-        hosts, host = self._local.hosts.tolist(), self._local.host
-        for i, number in enumerate(self._numbers):
-            remote = [
-                j for j in self._part.graph.neighbours(i) if self._is_own[i] != self._is_own[j]
-            ]
-            self._messenger.links[i] = number, [(self._numbers[j], hosts[j]) for j in remote]
-        self._messenger.sum_groups = [tree_node_of(group, host) for group in self._sum_groups]
+    def _find_links(self) -> Indices:
+        """List the pairs of one of its variables and a neighbour that another agent has."""
+        start, neighbour = self._part.graph.adjacency()
+        ends = np.column_stack([np.repeat(np.arange(self._part.size), np.diff(start)), neighbour])
+        return np.asarray(ends[self._is_own[ends[:, 0]] & ~self._is_own[ends[:, 1]]], np.int32)
+
+    def _swap_starts(self, has_start: bool) -> None:
+        """A share from `split` says who has a start. Without one, all speak, with NaN for none."""
+        start = self._kernel.start
+        if has_start:
+            speaks = ~np.isnan(start) | (not self._knows_starts)
+            self._kernel.link.swap_values(start, speaks.view(np.uint8), "value")
 
     def _own_aggregate(self, messages_per_link: float) -> Aggregate:
         sums = self._local.piece.sums
@@ -248,8 +272,8 @@ class Run:
             settled_agents=self._is_settled,
             variables=len(self._own),
             degrees=sum(len(self._part.graph.neighbours(i)) for i in self._own),
-            links=sum(len(self._messenger.links[i][1]) for i in self._own),
-            sum_links=sum(len(hosts) - 1 for hosts, _, _ in led),
+            links=len(self._links),
+            sum_links=len({(n.parent, n.depth) for n in self._messenger.sum_groups if n.depth}),
             sum_numbers=sum((len(hosts) - 1) * len(sums) for hosts, sums, _ in led),
             election_messages=0,
             depth=0,
@@ -288,7 +312,8 @@ class Run:
             if inside:
                 j, i, kind, content = inside.popleft()
             else:
-                sender, receiver, kind, content, _ = self._messenger.next_for_nodes()
+                sender, receiver, kind, words, _ = self._messenger.next_for_nodes()
+                content = np.asarray(words).tolist()
                 j, i = local.get(sender, -1), local.get(receiver, -1)
                 if not (
                     i in nodes and j in nodes[i].neighbours and nodes[i].accepts(j, kind, content)

@@ -4,11 +4,13 @@ from cpython.object cimport PyObject
 from libc.stdint cimport int32_t, int64_t, uint64_t, uint8_t
 
 from ccocoa._kernels.comm.communicator cimport Communicator
+from ccocoa._kernels.comm.kinds cimport INQUIRY
+from ccocoa._kernels.comm.traffic cimport count_rounds
 from ccocoa._kernels.factors cimport Evaluator
 from ccocoa._kernels.forest cimport Tree
 from ccocoa._kernels.groups cimport Groups
 from ccocoa._kernels.monitor cimport RUNNING
-from ccocoa._methods.plus.state cimport Search
+from ccocoa._methods.plus.state cimport Search, collect_inquiries
 
 cdef enum:
     GENERAL_WORK = 32  # a general agent's move takes about as long as this many plain ones'
@@ -104,6 +106,18 @@ cdef struct Strategy:
     bint (*applies)(Subproblem* run) noexcept nogil  # NULL if it always does
     # Offer better answers. Return false if a closer look showed that it does not apply after all.
     bint (*search)(Subproblem* run) noexcept nogil
+
+
+cdef inline void count_inquiries(Subproblem* run, int64_t each) noexcept nogil:
+    """Count what was asked of the owners of private costs, at most `each` times by a variable.
+
+    An agent waits for the answers to one variable's questions before it turns to the next.
+    """
+    cdef int64_t before = run.search.traffic.counts[<int>INQUIRY]
+    collect_inquiries(run.search)
+    count_rounds(&run.search.traffic, 2 * min(
+        run.search.traffic.counts[<int>INQUIRY] - before, each * run.comm.most_askers
+    ))
 
 
 cdef inline bint may_go_on(const Subproblem* run) noexcept nogil:

@@ -16,11 +16,13 @@ from ccocoa._kernels.cost_maps cimport (
     Survey, Surveyor, candidates, create_surveyor, list_candidates, list_cost_map, total_cost_maps,
 )
 from ccocoa._kernels.factors cimport (
-    CompiledFactors, Factors, Probe, add_costs, forbidden, owner_of, scope_of,
+    CompiledFactors, Factors, Probe, Term, forbidden, owner_of, scope_of,
 )
 from ccocoa._kernels.graph cimport Graph, are_remote, degree, identity_of, remote_degree
 from ccocoa._kernels.groups cimport Groups, group_owned, group_size, members_of
-from ccocoa._kernels.local_costs cimport Responder, create_responders, line_search
+from ccocoa._kernels.local_costs cimport (
+    Responder, add_term_costs, ask_owners, create_responders, line_search, note_question,
+)
 from ccocoa._kernels.machine cimport parallel_for
 from ccocoa._kernels.monitor cimport RUNNING, Monitor
 from ccocoa._kernels.random cimport FOR_TIES, draw, stream
@@ -63,33 +65,45 @@ cdef double quadratic_spread(const Graph* graph, Py_ssize_t i) noexcept nogil:
     return hypot(spread, 2 * slope) * half
 
 
+cdef void scatter_other(
+    const Search* search, Term term, Probe* probe, double* others
+) noexcept nogil:
+    """Each own point meets the like one of another variable of the term, and a scattered one."""
+    cdef const int32_t* scope = scope_of(search.factors, term)
+    cdef Py_ssize_t k, last = search.factors.blocks[term.block].arity - 1
+    probe.second, probe.second_values = scope[last if scope[0] == probe.first else 0], others
+    for k in range(2 * POINTS):
+        others[k] = grid_point(
+            search.graph, probe.second, k // 2 if k % 2 else (2 * k + 5) % POINTS
+        )
+
+
 cdef double spread_of(const Search* search, Responder* responder, Py_ssize_t i) noexcept nogil:
     """See how far each term's finite costs range as the agent and one neighbour vary."""
     cdef const Factors* factors = search.factors
     cdef double others[2 * POINTS]
     cdef Probe probe = Probe(
         x=search.x, replicas=1, count=2 * POINTS, first=i, second=-1,
-        first_values=responder.values, second_values=&others[0],
+        first_values=responder.values, second_values=NULL,
     )
-    cdef const int32_t* scope
-    cdef Py_ssize_t j, t, k, block
+    cdef Py_ssize_t t, k
     cdef double low, high, spread = quadratic_spread(search.graph, i)
     for k in range(2 * POINTS):
         responder.values[k] = grid_point(search.graph, i, k // 2)
+    if responder.owners[i] > 0:
+        for t in range(factors.first_term[i], factors.first_term[i + 1]):
+            scatter_other(search, factors.terms[t], &probe, others)
+            note_question(responder, factors.terms[t], &probe)
+        ask_owners(responder, i, probe.count)
     for t in range(factors.first_term[i], factors.first_term[i + 1]):
-        scope, block = scope_of(factors, factors.terms[t]), factors.terms[t].block
-        j = probe.second = scope[factors.blocks[block].arity - 1 if scope[0] == i else 0]
-        for k in range(2 * POINTS):  # each own point meets the like one, and a scattered one
-            others[k] = grid_point(search.graph, j, k // 2 if k % 2 else (2 * k + 5) % POINTS)
+        scatter_other(search, factors.terms[t], &probe, others)
         memset(responder.costs, 0, 2 * POINTS * sizeof(double))
-        add_costs(&responder.evaluator, factors.terms[t], &probe, 1, responder.costs)
+        add_term_costs(responder, factors.terms[t], &probe)
         low, high = INFINITY, -INFINITY
         for k in range(2 * POINTS):
             if responder.costs[k] < forbidden():
                 low, high = min(low, responder.costs[k]), max(high, responder.costs[k])
         spread = hypot(spread, max(high - low, 0.0))
-    responder.inquiries += responder.owners[i]
-    responder.inquired_points += responder.owners[i] * 2 * POINTS
     return spread
 
 
@@ -137,7 +151,8 @@ cdef double decide(Pass* run, int number, Py_ssize_t i, int64_t* trips) noexcept
         j = graph.neighbour[e]
         asked += are_remote(graph, i, j) and must_ask(surveyor, j, e - graph.start[i])
     responder.inquiries += asked
-    responder.inquired_points += asked * count
+    responder.asked_numbers += asked * count
+    responder.answered_numbers += 2 * asked * count  # a reply and a cost for each
     trips[0] = 0
     if own != run.survey.points + i * POINTS:
         return value  # every value of the domain was a candidate

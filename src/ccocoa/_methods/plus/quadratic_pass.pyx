@@ -13,7 +13,7 @@ from libc.stdint cimport int32_t, int64_t
 from ccocoa._kernels.arena cimport Arena, new_arena, release, take, take_zeroed
 from ccocoa._kernels.comm.kinds cimport COST_MAP, LEANING, LEVEL, PRIORITY, SET_VALUE
 from ccocoa._kernels.comm.network cimport Network, is_ghost, most_over, refresh_ghosts
-from ccocoa._kernels.comm.traffic cimport count_rounds, send
+from ccocoa._kernels.comm.traffic cimport count_rounds, send, send_mixed
 from ccocoa._kernels.graph cimport (
     CompiledGraph, Graph, clamp, prefetch_neighbours, prefetch_row, prefetch_rows, remote_degree,
 )
@@ -314,7 +314,7 @@ cdef void rank_by(
 ) noexcept nogil:
     """Agree on levels and colours, and move each clock on until its agent knows its neighbours'."""
     cdef Py_ssize_t i
-    cdef int64_t links = search.graph.remote_links
+    cdef int64_t extra, links = search.graph.remote_links
     cdef int32_t* ranked = <int32_t*>take(scratch, search.graph.size, sizeof(int32_t))
     search.level = <int32_t*>take(&search.arena, search.graph.size, sizeof(int32_t))
     search.colour = <int32_t*>take(&search.arena, search.graph.size, sizeof(int32_t))
@@ -336,6 +336,11 @@ cdef void rank_by(
             if search.sits_out[i] and not is_ghost(search.graph.network, i):
                 links -= remote_degree(search.graph, i)
     send(&search.traffic, PRIORITY, links, 1)
+    for i in range(search.graph.size):  # a general variable says so; a fixed one has no strength
+        if is_general(search, i) or not strength[i] < INFINITY:
+            if not (sits_out(search, i) or is_ghost(search.graph.network, i)):
+                extra = remote_degree(search.graph, i)
+                send_mixed(&search.traffic, PRIORITY, 0, extra if is_general(search, i) else -extra)
     send(&search.traffic, LEVEL, links, 1)
 
 

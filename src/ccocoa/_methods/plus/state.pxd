@@ -79,6 +79,6 @@ cdef inline void collect_inquiries(Search* search) noexcept nogil:
     cdef int worker
     for worker in range(search.threads):
         responder = search.responders + worker
-        send_mixed(&search.traffic, INQUIRY, responder.inquiries, responder.inquired_points)
-        send_mixed(&search.traffic, COST_MAP, responder.inquiries, responder.inquired_points)
-        responder.inquiries = responder.inquired_points = 0
+        send_mixed(&search.traffic, INQUIRY, responder.inquiries, responder.asked_numbers)
+        send_mixed(&search.traffic, COST_MAP, responder.inquiries, responder.answered_numbers)
+        responder.inquiries = responder.asked_numbers = responder.answered_numbers = 0

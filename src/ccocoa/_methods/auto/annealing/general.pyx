@@ -20,8 +20,8 @@ from ccocoa._kernels.monitor cimport RUNNING
 from ccocoa._kernels.random cimport draw, uniform
 from ccocoa._kernels.values cimport anywhere, half_width, nearest
 from ccocoa._methods.auto.annealing.lanes cimport MOST_REPLICAS, annealer
-from ccocoa._methods.auto.state cimport has_plain
-from ccocoa._methods.plus.state cimport Search, collect_inquiries, is_general
+from ccocoa._methods.auto.state cimport count_inquiries, has_plain
+from ccocoa._methods.plus.state cimport Search, is_general
 
 cdef enum:
     TRIES = 8  # candidates of one replica in one move: its value, FAR_TRIES, and nearby ones
@@ -181,7 +181,7 @@ cdef void sweep_general(Sampling* sampling, double progress, uint64_t key) noexc
     cdef Items items = Items(
         numbers=sampling.values, kind=DOUBLE, count=sampling.replicas, position=NULL
     )
-    if not begin_sweep(&run.comm, True, sampling.replicas):
+    if not begin_sweep(&run.comm, True, items):
         return
     sampling.temperature, sampling.key = HOT * (1 - progress) * (1 - progress), key
     for c in range(run.general_classes.count):
@@ -191,7 +191,7 @@ cdef void sweep_general(Sampling* sampling, double progress, uint64_t key) noexc
         )
         tell_class(&run.comm, items, Speakers(colour=c, are_general=True))
     tell_plain_neighbours(sampling)
-    collect_inquiries(search)
+    count_inquiries(run, run.general_classes.count)
 
 
 cdef void weigh_general(const Sampling* sampling, double* portions) noexcept nogil:

@@ -315,12 +315,13 @@ cdef void sweep(Lanes* lanes, double progress, uint64_t key) noexcept nogil:
     cdef Items items = Items(numbers=lanes.bytes, kind=BYTE, count=1, position=lanes.position)
     cool(lanes, progress)
     lanes.key, lanes.first = <uint32_t>key, 0
-    if not begin_sweep(&lanes.run.comm, False, lanes.replicas):
-        return
     if lanes.replicas > 1:
         move, grain = move_replicas, 2 * BLOCK
         items.numbers, items.kind, items.count = lanes.values, FLOAT, REPLICAS
-        if search.graph.network == NULL and (search.threads == 1 or search.graph.size < 4 * grain):
+    if not begin_sweep(&lanes.run.comm, False, items):
+        return
+    if lanes.replicas > 1 and search.graph.network == NULL:
+        if search.threads == 1 or search.graph.size < 4 * grain:
             move(lanes, 0, classes.first[classes.count], 0)
             return
     for c in range(classes.count):

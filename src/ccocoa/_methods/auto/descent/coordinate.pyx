@@ -180,7 +180,7 @@ cdef bint move_singly(Moves* moves, double* x, Py_ssize_t rounds) noexcept nogil
         mark_due(moves, i)
     memset(moves.is_restless, 0, search.graph.size)
     for turn in range(rounds):
-        if not begin_sweep(&run.comm, False, 1):
+        if not begin_sweep(&run.comm, False, doubles(NULL)):
             return False
         moves.unrest = 0
         if moved > 0 or search.graph.network != NULL:

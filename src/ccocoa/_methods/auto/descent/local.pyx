@@ -24,8 +24,8 @@ from ccocoa._methods.auto.descent.coordinate cimport descend_briefly, descend_fu
 from ccocoa._methods.auto.features cimport NOT_CONVEX, NOT_DOMINANT
 from ccocoa._methods.auto.gathered cimport descend
 from ccocoa._methods.auto.incumbent cimport assess
-from ccocoa._methods.auto.state cimport has_plain, is_mostly_plain, may_go_on
-from ccocoa._methods.plus.state cimport Search, collect_inquiries, is_general
+from ccocoa._methods.auto.state cimport count_inquiries, has_plain, is_mostly_plain, may_go_on
+from ccocoa._methods.plus.state cimport Search, is_general
 
 cdef enum:
     GRAIN = 16  # line searches that are worth a thread's while
@@ -105,7 +105,7 @@ cdef bint move_singly(Singles* run) noexcept nogil:
         for t in range(ghost_count(network)):
             if run.heard[t] != run.x[network.ghosts[t]]:
                 wake_neighbours(run, network.ghosts[t])
-    collect_inquiries(search)
+    count_inquiries(run.subproblem, run.classes.count * (1 + run.zooms))
     return any_moved
 
 
@@ -167,7 +167,7 @@ cdef bint move_all_singly(Singles* singles, Py_ssize_t rounds) noexcept nogil:
     cdef bint has_moved
     memset(singles.is_due, 1, singles.search.graph.size)
     for turn in range(1 + rounds):
-        if not begin_sweep(&run.comm, True, 1):
+        if not begin_sweep(&run.comm, True, doubles(NULL)):
             break
         has_moved = move_singly(singles)
         if turn + 1 == check and turn < rounds and has_room(&run.comm, run.comm.budget.tree_sum, 1):

@@ -12,10 +12,9 @@ from ccocoa._kernels.graph cimport Graph, clamp, identity_of, is_discrete
 from ccocoa._kernels.random cimport draw, uniform
 from ccocoa._kernels.sums cimport Sums, violation_of
 from ccocoa._methods.auto.incumbent cimport add_up_costs, find_sum_values
-from ccocoa._methods.auto.state cimport Quality, Subproblem
+from ccocoa._methods.auto.state cimport Quality, Subproblem, count_inquiries
 from ccocoa._methods.auto.weighted.synchronous.moves cimport propose_move, share_models
 from ccocoa._methods.auto.weighted.synchronous.state cimport Penalty, may_move
-from ccocoa._methods.plus.state cimport collect_inquiries
 
 cdef enum:
     LONGEST_TENURE = 4  # rounds; shorter ones undo the first half of a swap too often
@@ -204,4 +203,4 @@ cdef void run_round(Agents* agents, double progress, uint64_t key) noexcept nogi
     adapt_weights(agents, progress)
     agents.round += 1
     if run.search.factors != NULL:
-        collect_inquiries(run.search)
+        count_inquiries(run, 3)  # for a move, for a sum's model, and at first for the scales

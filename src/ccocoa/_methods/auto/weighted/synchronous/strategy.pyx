@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from ccocoa._kernels.arena cimport Arena, take, take_zeroed
-from ccocoa._kernels.comm.budget cimport plus, room_for, stop_for_budget, whole_sweep
+from ccocoa._kernels.comm.budget cimport plus, room_for, stop_for_budget
 from ccocoa._kernels.comm.communicator cimport Expense
 from ccocoa._kernels.comm.exchange cimport doubles, tell_neighbours
 from ccocoa._kernels.graph cimport Graph, clamp, identity_of, is_discrete, is_finite_variable
@@ -44,7 +44,7 @@ cdef double PLANNED = 0.8, PLANNED_BEFORE_DESCENT = 0.3
 cdef Expense expense_of_round(const Agents* agents) noexcept nogil:
     """Two hops for gains and values, up to four sum rounds, and an assessment."""
     cdef const Subproblem* run = agents.run
-    cdef Expense hop = Expense(messages=whole_sweep(&run.comm).messages, rounds=run.comm.budget.hop)
+    cdef Expense hop = Expense(messages=run.comm.budget.hop_messages, rounds=run.comm.budget.hop)
     return plus(
         plus(run.comm.budget.assessment, hop, 2), run.comm.budget.sum_round,
         1 + agents.has_wide_sums + 2 * (run.search.sums.depth > 0),
