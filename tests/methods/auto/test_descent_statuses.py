@@ -174,3 +174,18 @@ def test_a_proof_is_shown_and_kept(tmp_path, capsys):
     assert "infeasible (proven)" in capsys.readouterr().out
     main(["solve", str(path), "--json"])
     assert json.loads(capsys.readouterr().out)["proven_infeasible"] is True
+
+
+def test_a_stiff_convex_rod_leaves_the_bounds_where_the_first_pass_put_it():
+    rng, size = np.random.default_rng(0), 1200
+    bends, places = 0.1 * rng.normal(size=size - 2), rng.normal(size=size)
+    problem = ccocoa.Problem()
+    x = problem.add_variables("x", size, -50, 50)
+    problem.add_constraint(100 * (x[2:] - 2 * x[1:-1] + x[:-2] - bends) ** 2)
+    problem.add_constraint(0.01 * (x - places) ** 2)
+    second = np.diff(np.eye(size), 2, axis=0)
+    normal = 100 * second.T @ second + 0.01 * np.eye(size)
+    minimum = np.linalg.solve(normal, 100 * second.T @ bends + 0.01 * places)
+    result = ccocoa.solve(problem, seed=1, effort=0)
+    assert result.status == "finished"
+    assert result.cost == pytest.approx(problem.cost(minimum), rel=1e-7)

@@ -11,11 +11,11 @@ from ccocoa._kernels.graph cimport Graph, is_boxed, is_fixed, set_bounds
 from ccocoa._kernels.monitor cimport should_stop
 from ccocoa._kernels.sums cimport is_hidden
 from ccocoa._methods.auto.descent.finishing cimport choose_finish
-from ccocoa._methods.auto.descent.local cimport CONTINUOUS_ONES, mark_movers
+from ccocoa._methods.auto.descent.local cimport test_convexity
 from ccocoa._methods.auto.features cimport (
-    HAS_DISCRETE, HAS_NO_BOX, HAS_SUMS, NOT_CONVEX, NOT_DOMINANT, descends_first,
+    HAS_DISCRETE, HAS_NO_BOX, HAS_SUMS, NOT_CONVEX, descends_first,
 )
-from ccocoa._methods.auto.gathered cimport end_descents, proves_convex
+from ccocoa._methods.auto.gathered cimport end_descents
 from ccocoa._methods.auto.incumbent cimport (
     assess, close_budget, copy_of_best, forget_trial_prices, load_start, offer_trial,
 )
@@ -40,12 +40,6 @@ cdef int class_of(int features) noexcept nogil:
     if features & HAS_SUMS:
         return MIXED if features & HAS_DISCRETE else CONSTRAINED
     return FREE if descends_first(features) else BOXED
-
-
-cdef void test_convexity(Subproblem* run) noexcept nogil:
-    if not run.features & NOT_CONVEX and run.features & NOT_DOMINANT:
-        mark_movers(run, run.search.x, CONTINUOUS_ONES)
-        run.features ^= NOT_DOMINANT if proves_convex(run, run.is_free) else NOT_CONVEX
 
 
 cdef void find_first_answer(Subproblem* run, int kind) noexcept nogil:

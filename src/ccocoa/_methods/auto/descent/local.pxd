@@ -12,3 +12,6 @@ cdef bint mark_movers(Subproblem* run, const double* x, Movers movers) noexcept 
 
 # Move x downhill in a component with a box and no sums: a little, or to a local minimum.
 cdef void descend_locally(Subproblem* run, double* x, bint final) noexcept nogil
+
+# Decide by elimination whether quadratic costs that may be convex are so, and set the features.
+cdef void test_convexity(Subproblem* run) noexcept nogil

@@ -4,6 +4,7 @@ A single move looks at an agent's whole domain, so it can leave a local minimum;
 reaches that minimum, however badly it is conditioned.
 """
 
+from libc.math cimport fabs
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcpy, memset
 
@@ -22,7 +23,7 @@ from ccocoa._kernels.monitor cimport RUNNING
 from ccocoa._kernels.values cimport bounds_of
 from ccocoa._methods.auto.descent.coordinate cimport descend_briefly, descend_fully
 from ccocoa._methods.auto.features cimport NOT_CONVEX, NOT_DOMINANT
-from ccocoa._methods.auto.gathered cimport descend
+from ccocoa._methods.auto.gathered cimport descend, proves_convex
 from ccocoa._methods.auto.incumbent cimport assess
 from ccocoa._methods.auto.state cimport count_inquiries, has_plain, is_mostly_plain, may_go_on
 from ccocoa._methods.plus.state cimport Search, is_general
@@ -147,16 +148,27 @@ cdef Ending descend_jointly(Subproblem* run, double* x, Movers movers) noexcept 
     return ending
 
 
+cdef void test_convexity(Subproblem* run) noexcept nogil:
+    if not run.features & NOT_CONVEX and run.features & NOT_DOMINANT:
+        mark_movers(run, run.search.x, CONTINUOUS_ONES)
+        run.features ^= NOT_DOMINANT if proves_convex(run, run.is_free) else NOT_CONVEX
+
+
 cdef bint finish_plain(Subproblem* run, double* x) noexcept nogil:
     """Return whether the plain variables reached their minimum."""
-    cdef double brief = BRIEF_WORK * (run.tree.size + run.tree.links) + SMALL_WORK
+    cdef double cost, brief = BRIEF_WORK * (run.tree.size + run.tree.links) + SMALL_WORK
     if run.search.may_eliminate:
         if descend_fully(run, x, brief):
             return True
-        if descend_jointly(run, x, INNER_ONES) == CONVERGED:
-            if run.features & (NOT_CONVEX | NOT_DOMINANT):  # those at a bound may now want to move
-                descend_fully(run, x, brief)
-            return True
+        test_convexity(run)
+        for _ in range(MOST_ALTERNATIONS):
+            if descend_jointly(run, x, INNER_ONES) != CONVERGED:
+                break
+            if not run.features & NOT_CONVEX:
+                return True
+            cost = assess(run, x).cost  # those at a bound may now want to move
+            if descend_fully(run, x, brief) or assess(run, x).cost >= cost - COARSE * fabs(cost):
+                return True
     return descend_fully(run, x, max(LEAST_LONG_WORK, LONG_WORK * run.tree.size))
 
 
