@@ -24,7 +24,7 @@ cdef struct Expense:
 
 cdef struct Budget:
     # What is left of `max_messages` and `max_rounds`, and what each exchange takes from that.
-    bint is_limited, is_descending
+    bint is_limited
     bint has_cut  # it ended the search early
     bint is_spent
     Expense left
