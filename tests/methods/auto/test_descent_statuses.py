@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.sparse.linalg
 from convex_problems import contradiction, convex_problem, misses
 from scipy.optimize import linprog
 
@@ -177,15 +178,15 @@ def test_a_proof_is_shown_and_kept(tmp_path, capsys):
 
 
 def test_a_stiff_convex_rod_leaves_the_bounds_where_the_first_pass_put_it():
-    rng, size = np.random.default_rng(0), 1200
+    rng, size = np.random.default_rng(0), 3000
     bends, places = 0.1 * rng.normal(size=size - 2), rng.normal(size=size)
     problem = ccocoa.Problem()
     x = problem.add_variables("x", size, -50, 50)
     problem.add_constraint(100 * (x[2:] - 2 * x[1:-1] + x[:-2] - bends) ** 2)
     problem.add_constraint(0.01 * (x - places) ** 2)
-    second = np.diff(np.eye(size), 2, axis=0)
-    normal = 100 * second.T @ second + 0.01 * np.eye(size)
-    minimum = np.linalg.solve(normal, 100 * second.T @ bends + 0.01 * places)
+    second = scipy.sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (size - 2, size))
+    normal = 100 * second.T @ second + 0.01 * scipy.sparse.identity(size)
+    minimum = scipy.sparse.linalg.spsolve(normal.tocsc(), 100 * second.T @ bends + 0.01 * places)
     result = ccocoa.solve(problem, seed=1, effort=0)
     assert result.status == "finished"
     assert result.cost == pytest.approx(problem.cost(minimum), rel=1e-7)

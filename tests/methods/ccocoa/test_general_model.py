@@ -185,7 +185,10 @@ def test_variables_without_any_constraint(method):
         problem.add_variable("x", values=[1, 2])
     else:
         problem.add_variable("x", 1, 2)
-    problem.add_variable("k", values=[3, 4])
+    if method == "admm":  # and this one continuous variables only
+        problem.add_variable("k", 3, 4)
+    else:
+        problem.add_variable("k", values=[3, 4])
     result = ccocoa.solve(problem, method)
     assert (result.cost, result.messages) == (0, 0)
     assert 1 <= result.assignment["x"] <= 2

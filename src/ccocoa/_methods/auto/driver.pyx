@@ -83,7 +83,8 @@ cdef struct Worker:
     Search search  # of that component
     Traffic traffic  # of those that it has finished
     bint has_log
-    bint ran_out_of_steps, used_all_time, used_budget, ran_out_of_memory, is_unbounded, is_infeasible
+    bint ran_out_of_steps, used_all_time, used_budget, ran_out_of_memory
+    bint is_unbounded, is_infeasible
 
 
 cdef double whole_cost(Driver* driver, double* x) noexcept nogil:
