@@ -6,6 +6,9 @@ import peers
 
 import ccocoa
 
+# As Maros and Mészáros give it. The peer's reader makes another program of this file.
+PUBLISHED = {"DPKLO1.QPS.gz": 0.37009622}
+
 
 def solve(problem):
     return ccocoa.solve(problem, seed=0, threads=1, effort=0)
@@ -49,7 +52,8 @@ def test_quadratic_programs(best_known, data, scaled, benchmark, report):
             report(f"{path.name}: the status says so", says_so, at_least=1)
             continue
         peer = peers.piqp_solver(path)
-        check(report, path.name, result, best_known.get(path) or (peer and peer()), 1e-6)
+        best = best_known.get(path) or PUBLISHED.get(path.name) or (peer and peer())
+        check(report, path.name, result, best, 1e-6)
         if peer:
             ratio = time_ratio(problems[path], peer, scaled(5))
             report(f"{path.name}: time over PIQP's", ratio, at_most=5)
