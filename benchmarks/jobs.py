@@ -173,7 +173,7 @@ def regression(sites, weights, seed=0):
 
 
 def power_flow(path, ac):
-    """Optimal power flow on a MATPOWER case, per unit, without outages."""
+    """Optimal power flow on a MATPOWER case, per unit, with the equipment that is in service."""
     text = re.sub(r"%.*", "", Path(path).read_text())
 
     def table(name):
@@ -181,6 +181,7 @@ def power_flow(path, ac):
         return np.array([row.split() for row in rows if row.strip()], float)
 
     bus, gen, price, line = map(table, ("bus", "gen", "gencost", "branch"))
+    price, gen, line = price[gen[:, 7] > 0], gen[gen[:, 7] > 0], line[line[:, 10] > 0]
     position = {number: k for k, number in enumerate(bus[:, 0])}
     i, j, at = (
         np.array([position[number] for number in column])
@@ -196,7 +197,11 @@ def power_flow(path, ac):
     swing = np.where(bus[:, 1] == 3, 0, np.inf)
 
     def per_bus(where, values):
-        return (buses[:, None] == where).astype(float) @ values
+        if not isinstance(values, np.ndarray):
+            return (buses[:, None] == where).astype(float) @ values
+        totals = np.zeros(len(bus), values.dtype)  # a dense product would slow the peer's building
+        np.add.at(totals, where, values)
+        return totals
 
     def job(sheet):
         angle = sheet.variables("angle", len(bus), -swing, swing, 0, buses)
