@@ -20,10 +20,11 @@ from ccocoa._kernels.comm.yoyo_agent import Aggregate, elect
 from ccocoa._kernels.monitor import Monitor
 from ccocoa._methods.auto.topology import topology_of
 
-SETUP = """
-import pathlib, setuptools, ccocoa
+# A wheel leaves the private declarations out, so the probe is compiled against the source.
+SETUP = f"""
+import pathlib, setuptools
 from Cython.Build import cythonize
-package = pathlib.Path(ccocoa.__file__).parent
+package = pathlib.Path({str(Path(__file__).parents[2] / "src" / "ccocoa")!r})
 extension = setuptools.Extension(
     "tree_probe", ["tree_probe.pyx"], [str(package / "_kernels")], extra_compile_args=["-O0"]
 )
