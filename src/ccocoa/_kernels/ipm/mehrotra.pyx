@@ -5,8 +5,6 @@ step that is taken. Each takes one trip to solve and one to analyse.
 """
 
 from libc.math cimport fabs, pow
-from libc.stdio cimport printf
-from libc.stdlib cimport getenv
 from libc.string cimport memset
 
 from ccocoa._kernels.graph cimport clamp
@@ -14,7 +12,7 @@ from ccocoa._kernels.ipm.coupling cimport Coupling, agree, share_of
 from ccocoa._kernels.ipm.farkas cimport proves_infeasible
 from ccocoa._kernels.ipm.iterate cimport (
     BLOCKED, CONVERGED, DISPROVED, DIVERGED, RESTORED, UNFINISHED, Lengths, accept_trial,
-    centre_duals, is_restoring, measure_gaps, objective, try_step,
+    centre_duals, measure_gaps, try_step,
 )
 from ccocoa._kernels.ipm.kkt.interface cimport INDEFINITE, SOLVED
 from ccocoa._kernels.ipm.kkt.system cimport take_care
