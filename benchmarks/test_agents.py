@@ -21,7 +21,7 @@ import os, signal, sys
 from ccocoa.distributed import Share, run_agent
 
 def die(agent):
-    if sum(agent.message_counts.values()) > 100:
+    if sum(agent.message_counts.values()) > 10:
         os.kill(os.getpid(), signal.SIGTERM if os.name == "nt" else signal.SIGKILL)
 
 run_agent(Share.load("0.share"), "peers.json", timeout=float(sys.argv[1]), callback=die)

@@ -123,7 +123,8 @@ def test_annealer(agents, effort, scaled, report_share):
     )
     more, less = long(), short()
     messages = more.message_counts["value"] - less.message_counts["value"]
-    values = more.message_sizes["value"] - less.message_sizes["value"]
+    words = more.message_sizes["value"] - less.message_sizes["value"]
+    values = 2 * words  # of single precision
     assert values / messages == pytest.approx(REPLICAS, rel=0.05), "other loops did the extra work"
     operations = values / (2 * pairs) * (5 * size + 2 * 2 * pairs)
     loop = f"the annealer's inner loop, {agents:,} agents"
