@@ -10,7 +10,7 @@ from ccocoa._arrays import Floats, Indices
 from ccocoa._kernels.comm.topology import SumGroup, tree_node_of
 from ccocoa._methods.auto.topology import Overheads, find_sum_groups, overheads_of
 from ccocoa._model.model import Model
-from ccocoa._model.parts import Part, Piece, cut_out, without
+from ccocoa._model.parts import Piece, cut_out, without
 from ccocoa._model.secrets import without_others_terms, without_private_costs
 from ccocoa._model.sums import Requirement
 from ccocoa.errors import UnsuitableMethodError
@@ -87,30 +87,34 @@ class LocalProblem(NamedTuple):
         return codes
 
     def prices(self, by_sum: Floats) -> dict[str, Any]:
-        assert self.piece.sums is not None
-        numbers, prices = self.piece.sums.numbers, {}
+        prices = {}
         for name, requirement in self.requirements.items():
-            first, last = np.searchsorted(numbers, [requirement.sums.start, requirement.sums.stop])
+            sums, elements = self._held_of(requirement)
             own = np.full(requirement.shape, np.nan)
-            own.flat[numbers[first:last] - requirement.first] = by_sum[first:last]
+            own.flat[elements] = by_sum[sums]
             prices[name] = own if requirement.shape else own.item()
         return prices
 
     def by_sum(self, prices: Mapping[str, Any]) -> Floats:
         """The reverse, with NaN for requirements that are new or have another shape."""
         assert self.piece.sums is not None
-        numbers = self.piece.sums.numbers
-        by_sum = np.full(len(numbers), np.nan)
+        by_sum = np.full(len(self.piece.sums.numbers), np.nan)
         for name, requirement in self.requirements.items():
             if name in prices and np.shape(prices[name]) == requirement.shape:
-                first, last = np.searchsorted(numbers, [requirement.first, requirement.sums.stop])
-                by_sum[first:last] = np.ravel(prices[name])[numbers[first:last] - requirement.first]
+                sums, elements = self._held_of(requirement)
+                by_sum[sums] = np.ravel(prices[name])[elements]
         return by_sum
 
     def initial_numbers(self) -> set[int]:
         """Those of its own variables that have an initial value."""
-        start = Part(self.piece).start
-        return {n for i, n in self._own() if start is not None and not np.isnan(start[i])}
+        return {n for i, n in self._own() if self.piece.variables.initial(i) is not None}
+
+    def _held_of(self, requirement: Requirement) -> tuple[slice, Indices]:
+        """Which of the piece's sums are the requirement's, and which of its elements they are."""
+        assert self.piece.sums is not None
+        numbers = self.piece.sums.numbers
+        first, last = np.searchsorted(numbers, [requirement.sums.start, requirement.sums.stop])
+        return slice(first, last), numbers[first:last] - requirement.first
 
     def _own(self) -> Iterator[tuple[int, int]]:
         own = np.flatnonzero(self.hosts[: self.named] == self.host)
